@@ -1,0 +1,3 @@
+from railstream.cli.main import main
+
+main()

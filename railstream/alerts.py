@@ -1,0 +1,180 @@
+"""Alert rules, evaluated in data time."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from railstream.clock import DAY_S, HOUR_S, NS, YEAR_S
+from railstream.fatigue.history import WINDOWS_S, History
+from railstream.results import Alert, Passage, Status
+from railstream.site.model import AlertRule
+
+_PASSAGE_HOLD_NS = HOUR_S * NS
+_USUAL_FACTOR = 2.0
+_USUAL_DAYS = 28
+_WEEK_DAYS = 7
+_USUAL_DEVIATIONS = 4.0
+_LEAST_UNUSUAL = 0.01  # of the affordable rate: on a section with next to no damage, one cycle is no news
+_HYSTERESIS = {"beta": 0.03, "damage": 0.02}
+_RATE_HYSTERESIS = 0.2
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was measured against what."""
+
+    value: float
+    limit: float
+    measured: str
+    against: str
+    low_is_bad: bool = False
+
+    def exceeds(self, slack: float = 0.0) -> bool:
+        return self.value < self.limit * (1 + slack) if self.low_is_bad else self.value > self.limit * (1 - slack)
+
+    def message(self) -> str:
+        side = "below" if self.value < self.limit else "above" if self.value > self.limit else "at"
+        digits = next((n for n in (3, 4, 5) if f"{self.value:.{n}g}" != f"{self.limit:.{n}g}"), 3)
+        return f"{self.measured} is {self.value:.{digits}g}, {side} {self.against} of {self.limit:.{digits}g}"
+
+
+def _damage_rate(rule: AlertRule, status: Status, history: History) -> Reading | None:
+    # A window that is not full yet is a lower bound, so it can fire early but never falsely.
+    window = rule.window or "day"
+    damage = history.window(window, status.time_ns).damage
+    return Reading(damage, rule.limit or 0.0, f"Damage in the last {window} of covered time", "the limit")
+
+
+def _damage_budget(rule: AlertRule, status: Status, history: History) -> Reading | None:
+    if status.affordable_per_year is None:
+        return None
+    window = rule.window or "week"
+    return Reading(
+        history.window(window, status.time_ns).design_damage,
+        (rule.limit or 1.0) * status.affordable_per_year * WINDOWS_S[window] / YEAR_S,
+        f"Design damage in the last {window} of covered time",
+        f"the budget for {status.service_years_left:.0f} more years of service",
+    )
+
+
+def _unusual_rate(rule: AlertRule, status: Status, history: History) -> Reading | None:
+    """The last day against the section's busy days.
+
+    A whole day holds a night, and a busy day is no weekend. The latest week is left out where it can be,
+    so that a change does not become the usual at once.
+    """
+    days = history.daily_damage(status.time_ns - DAY_S * NS)
+    if len(days) < _WEEK_DAYS:
+        return None
+    usual = np.sort(days[: max(len(days) - _WEEK_DAYS, _WEEK_DAYS)][-_USUAL_DAYS:])
+    busy = usual[len(usual) * 2 // _WEEK_DAYS :]
+    typical = float(busy.mean())
+    limit = max(
+        (rule.limit or _USUAL_FACTOR) * typical,
+        typical + _USUAL_DEVIATIONS * float(busy.std(ddof=1)),
+        _LEAST_UNUSUAL * (status.affordable_per_year or 0.0) * DAY_S / YEAR_S,
+    )
+    return Reading(
+        history.window("day", status.time_ns).damage,
+        limit,
+        f"A usual busy day does damage {typical:.3g}; that of the last day of covered time",
+        "the limit",
+    )
+
+
+def _beta(rule: AlertRule, status: Status, history: History) -> Reading | None:
+    value = status.beta_beyond if status.beta is None else status.beta
+    if value is None:
+        return None
+    return Reading(value, rule.limit or status.beta_target, "β at the end of service", "the target", True)
+
+
+def _damage(rule: AlertRule, status: Status, history: History) -> Reading | None:
+    return Reading(status.used_life, rule.limit or 1.0, "Design damage to date", "the limit")
+
+
+_STATUS_RULES: dict[str, Callable[[AlertRule, Status, History], Reading | None]] = {
+    "damage_rate": _damage_rate,
+    "damage_budget": _damage_budget,
+    "unusual_rate": _unusual_rate,
+    "beta": _beta,
+    "damage": _damage,
+}
+_PASSAGE_RULES: dict[str, Callable[[Passage], tuple[float, str]]] = {
+    "passage_stress": lambda passage: (
+        max(passage.max_mpa, -passage.min_mpa),
+        "A passage's peak stress (MPa)",
+    ),
+    "passage_damage": lambda passage: (passage.damage, "A passage's damage"),
+}
+
+
+class Alerts:
+    """Which of a section's rules are firing."""
+
+    def __init__(self, bridge: str, section: str) -> None:
+        self._place = (bridge, section)
+        self._firing: dict[str, dict[str, Any]] = {}
+        self._sequence = 0
+
+    @property
+    def firing(self) -> dict[str, str]:
+        """Severity by rule."""
+        return {name: alert["severity"] for name, alert in sorted(self._firing.items())}
+
+    def on_passage(self, rules: Iterable[AlertRule], passage: Passage, now_ns: int) -> list[Alert]:
+        """Fire at once, and again for each passage that is worse. An hour without one resolves it."""
+        events = []
+        for rule in rules:
+            if rule.rule in _PASSAGE_RULES:
+                value, measured = _PASSAGE_RULES[rule.rule](passage)
+                reading = Reading(value, rule.limit or 0.0, measured, "the limit")
+                if reading.exceeds():
+                    if rule.id not in self._firing or value > self._firing[rule.id]["value"]:
+                        events.append(self._fire(rule, reading, passage.time_ns))
+                    self._firing[rule.id]["until_ns"] = now_ns + _PASSAGE_HOLD_NS
+        return events
+
+    def on_status(self, rules: Iterable[AlertRule], status: Status, history: History) -> list[Alert]:
+        now_ns = status.time_ns
+        by_name = {rule.id: rule for rule in rules}
+        events = [
+            self._resolve(name, now_ns, "The rule was removed from the site file")
+            for name in sorted(self._firing.keys() - by_name.keys())
+        ]
+        for name, rule in by_name.items():
+            firing = self._firing.get(name)
+            if rule.rule in _PASSAGE_RULES:
+                if firing and now_ns >= firing.get("until_ns", now_ns):
+                    message = f"No passage above the limit of {firing['limit']:.3g} for an hour"
+                    events.append(self._resolve(name, now_ns, message))
+            elif reading := _STATUS_RULES[rule.rule](rule, status, history):
+                slack = _HYSTERESIS.get(rule.rule, _RATE_HYSTERESIS) if rule.hysteresis is None else rule.hysteresis
+                if not firing and reading.exceeds():
+                    events.append(self._fire(rule, reading, now_ns))
+                elif firing and not reading.exceeds(slack):
+                    firing.update(value=reading.value, limit=reading.limit)
+                    events.append(self._resolve(name, now_ns, reading.message()))
+        return events
+
+    def _fire(self, rule: AlertRule, reading: Reading, time_ns: int) -> Alert:
+        self._firing[rule.id] = {"severity": rule.severity, "value": reading.value, "limit": reading.limit}
+        return self._event(rule.id, "firing", time_ns, reading.message())
+
+    def _resolve(self, name: str, time_ns: int, message: str) -> Alert:
+        event = self._event(name, "resolved", time_ns, message)
+        del self._firing[name]
+        return event
+
+    def _event(self, name: str, state: Literal["firing", "resolved"], time_ns: int, message: str) -> Alert:
+        self._sequence += 1
+        severity, value, limit = (self._firing[name][key] for key in ("severity", "value", "limit"))
+        return Alert(*self._place, time_ns, name, state, severity, value, limit, message, self._sequence)
+
+    def save(self) -> dict[str, Any]:
+        return {"firing": self._firing, "sequence": self._sequence}
+
+    def load(self, saved: dict[str, Any]) -> None:
+        self._firing, self._sequence = saved["firing"], saved["sequence"]

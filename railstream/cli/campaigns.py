@@ -1,0 +1,165 @@
+"""`replay` and `init`: recorded campaigns."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from railstream.cli import options
+from railstream.errors import RailstreamError, suggestion
+
+if TYPE_CHECKING:
+    from railstream.recordings.campaign import Feed, Findings
+    from railstream.recordings.recording import Recording
+    from railstream.recordings.table import ReadOptions
+    from railstream.site.model import Site
+
+_DEFAULT_BRIDGE = "bridge"
+
+
+def _implied_site(
+    paths: list[Path], reading: "ReadOptions", findings: "Findings", bridge: str | None, detail: float | None,
+    supply_hz: float | None, settings: dict[str, Any], known: dict[str, str],
+) -> tuple[str, list["Recording"]]:  # fmt: skip
+    """The text of the site file that the recordings imply. `known` holds gauges that are counted already."""
+    from railstream.recordings.assumed_site import strain_channels
+    from railstream.recordings.campaign import find_files, open_recordings
+    from railstream.site.template import DEFAULT_DETAIL, site_text
+
+    recordings = open_recordings(find_files(paths), reading, None, findings)
+    recordings, channels = strain_channels(recordings, reading.unit, findings)
+    gauges = known | {name: unit for name, unit in channels.items() if name not in known}
+    text = site_text(
+        bridge or _DEFAULT_BRIDGE,
+        gauges,
+        dict.fromkeys(gauges, detail or DEFAULT_DETAIL),
+        {key: value for key, value in settings.items() if value is not None},
+        {} if supply_hz is None else {"supply_hz": supply_hz},
+    )
+    return text, recordings
+
+
+def site_feeds(
+    paths: list[Path], site_file: Path, bridge: str | None, reading: "ReadOptions", findings: "Findings"
+) -> tuple["Site", list["Feed"]]:
+    from railstream.recordings.campaign import find_files, match, open_recordings
+    from railstream.site.load import load_site
+
+    site = load_site(site_file)
+    if bridge is not None:
+        chosen = tuple(one for one in site.bridge if one.id == bridge)
+        if not chosen:
+            raise RailstreamError(
+                f"{site_file} has no bridge '{bridge}'. {suggestion(bridge, (b.id for b in site.bridge))}"
+            )
+        site = site.model_copy(update={"bridge": chosen})
+    recordings = open_recordings(find_files(paths), reading, site, findings)
+    return site, match(recordings, site, reading.unit, findings)
+
+
+def _stored_gauges(out: Path | None, bridge: str) -> dict[str, str]:
+    from railstream import outputs
+    from railstream.store.database import Store
+
+    if out is None or not (out / outputs.STORE).exists():
+        return {}
+    with Store(out) as store:
+        if store.note("site file"):
+            raise RailstreamError(f"the campaign in {out} was replayed with a site file; give it again with --site")
+        engine = store.engine(bridge)
+    return {gauge.id: gauge.unit for gauge in engine.bridge.gauge} if engine else {}
+
+
+def replay(
+    paths: options.Paths,
+    site_file: Annotated[Path | None, typer.Option("--site", help="The site file.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Folder for the store, the report and CSV tables.")] = None,
+    bridge: options.BridgeId = None,
+    passages_per_day: options.PassagesPerDay = None,
+    as_json: options.Json = False,
+    detail: options.Detail = None,
+    supply_hz: options.SupplyHz = None,
+    triggered: options.Triggered = False,
+    unit: options.Unit = None,
+    rate: options.Rate = None,
+    timezone: options.Timezone = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    time_unit: options.TimeUnit = None,
+) -> None:
+    """Assess recorded strain. With --out, a later run resumes or extends the campaign."""
+    from railstream.cli import output
+    from railstream.cli.conclusion import conclude
+    from railstream.recordings.campaign import Findings, match
+    from railstream.recordings.table import ReadOptions
+    from railstream.replay import Replay
+    from railstream.report import wording
+    from railstream.site.load import parse_site
+    from railstream.store.database import Store
+
+    reading, findings = ReadOptions(unit, rate, timezone, date_order, decimal, time_unit), Findings()
+    if site_file is None:
+        settings = {"recording": "triggered" if triggered else None}
+        known = _stored_gauges(out, bridge or _DEFAULT_BRIDGE)
+        text, recordings = _implied_site(paths, reading, findings, bridge, detail, supply_hz, settings, known)
+        site = parse_site(text, "the flags")
+        feeds = match(recordings, site, reading.unit, findings)
+        assumed = wording.section_assumptions(site.bridge[0].section[0])
+        output.note(f"No site file, so each strain channel is a steel section: {assumed}.")
+        output.note("\n".join(wording.bridge_assumptions(site.bridge[0])))
+    elif detail is not None or supply_hz is not None or triggered:
+        raise RailstreamError("--detail, --supply-hz and --triggered stand in for a site file; set them in it instead")
+    else:
+        site, feeds = site_feeds(paths, site_file, bridge, reading, findings)
+    if passages_per_day is not None:
+        stated = tuple(one.model_copy(update={"passages_per_day": passages_per_day}) for one in site.bridge)
+        site = site.model_copy(update={"bridge": stated})
+
+    with Store(out) as store:
+        run = Replay(site, store)
+        with output.progress("Replaying", sum(feed.recording.path.stat().st_size for feed in feeds)) as advance:
+            run.feed_files(feeds, findings, advance)
+        engines = run.finish(findings)
+        store.put_note("site file", site_file is not None)
+        conclude(store, engines, findings, as_json)
+
+
+def init(
+    paths: options.Paths,
+    out: Annotated[Path, typer.Option(help="The site file to write.")] = Path("site.toml"),
+    bridge: options.BridgeId = None,
+    passages_per_day: options.PassagesPerDay = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite the file if it exists.")] = False,
+    as_json: options.Json = False,
+    detail: options.Detail = None,
+    supply_hz: options.SupplyHz = None,
+    triggered: options.Triggered = False,
+    unit: options.Unit = None,
+    rate: options.Rate = None,
+    timezone: options.Timezone = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    time_unit: options.TimeUnit = None,
+) -> None:
+    """Write a commented site file for some recordings."""
+    from railstream.cli import output
+    from railstream.recordings.campaign import Findings
+    from railstream.recordings.table import ReadOptions
+    from railstream.site.load import parse_site
+
+    if out.exists() and not force:
+        raise RailstreamError(f"{out} exists; give --force to overwrite it")
+    reading, findings = ReadOptions(unit, rate, timezone, date_order, decimal, time_unit), Findings()
+    settings = {key: value for key, value in vars(reading).items() if key != "unit"}
+    settings |= {"recording": "triggered" if triggered else None, "passages_per_day": passages_per_day}
+    text, _ = _implied_site(paths, reading, findings, bridge, detail, supply_hz, settings, {})
+    sections = [section.id for section in parse_site(text, "the flags").bridge[0].section]
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_text(text, encoding="utf-8")
+    for problem in findings.skipped:
+        output.warn(f"Skipped {problem}")
+    if as_json:
+        output.print_json({"site": str(out), "sections": sections})
+    else:
+        count = f"{len(sections)} section{'s' * (len(sections) > 1)}"
+        output.say(f"Wrote {out} with {count}. Check each detail category, then replay with --site {out}.")

@@ -1,0 +1,81 @@
+"""The end of a run: the table or the JSON summary, and the files of an output folder."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from railstream import outputs
+from railstream.cli import output
+from railstream.clock import time_text
+from railstream.engine.bridge import Engine
+from railstream.recordings.campaign import Findings
+from railstream.report import wording
+from railstream.report.summary import summary
+from railstream.results import Status
+from railstream.store import queries
+from railstream.store.database import Store
+from railstream.store.export import export
+
+_LAST_ALERTS = 10
+
+
+def alert_line(alert: dict[str, Any]) -> None:
+    output.say(
+        f"{time_text(alert['time_ns'])}  {alert['section']}: {alert['rule']} {alert['state']}. {alert['message']}.",
+        alert["severity"] if alert["state"] == "firing" else "good",
+    )
+
+
+def print_statuses(statuses: Sequence[Status]) -> None:
+    several = len({status.bridge for status in statuses}) > 1
+    names = [f"{status.bridge}/{status.section}" if several else status.section for status in statuses]
+    output.print_table(
+        ("Section", "Passages", "Range, MPa", "Damage", "A year", "Life left", "β"),
+        (
+            (
+                name,
+                str(status.passages),
+                f"{status.max_range_mpa:.1f}",
+                wording.figure(status.damage),
+                wording.figure(status.damage_per_year),
+                wording.life_text(status),
+                wording.beta_text(status),
+            )
+            for name, status in zip(names, statuses, strict=True)
+        ),
+    )
+    sharing: dict[wording.Verdict, list[str]] = {}
+    for name, status in zip(names, statuses, strict=True):
+        sharing.setdefault(wording.verdict(status), []).append(name)
+    for verdict, group in sorted(sharing.items(), key=lambda item: wording.LEVELS.index(item[0].level)):
+        who = ", ".join(group) if len(group) <= 4 else f"{len(group)} sections"
+        output.say(f"{verdict.label} ({who}). {verdict.text}", verdict.level)
+
+
+def conclude(
+    store: Store, engines: Sequence[Engine], findings: Findings, as_json: bool, list_alerts: bool = True
+) -> None:
+    statuses = [status for engine in engines for status in engine.statuses()]
+    alerts = queries.events(store, "alert", [engine.bridge.id for engine in engines])
+    problems = [f"Skipped {text}" for text in findings.skipped] + findings.warnings
+    if store.folder is not None:
+        from railstream.report.page import render
+
+        export(store, engines, store.folder)
+        (store.folder / outputs.REPORT).write_text(render(store, engines, findings.notes, problems), encoding="utf-8")
+
+    for text in findings.notes:
+        output.note(text)
+    faults = [
+        f"{s.section}: {fault['lost_s']:.3g} s set aside as {fault['kind']}" for s in statuses for fault in s.faults
+    ]
+    for text in dict.fromkeys([*problems, *faults, *(text for status in statuses for text in status.warnings)]):
+        output.warn(text)
+    if as_json:
+        reading = {"notes": findings.notes, "warnings": findings.warnings, "skipped_files": findings.skipped}
+        output.print_json(summary(statuses, alerts) | reading)
+    else:
+        print_statuses(statuses)
+        for alert in alerts[-_LAST_ALERTS:] if list_alerts else ():
+            alert_line(alert)
+    if store.folder is not None:
+        output.say(f"Report: {(store.folder / outputs.REPORT).resolve()}", stderr=as_json)

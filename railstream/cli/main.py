@@ -1,0 +1,52 @@
+"""The `railstream` command."""
+
+import sys
+from importlib.metadata import entry_points
+from typing import Annotated
+
+import typer
+
+from railstream import __version__
+from railstream.cli import campaigns, files, simulations
+from railstream.errors import RailstreamError
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"railstream {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Fatigue monitoring of bridges. Start with: railstream demo"""
+
+
+def build() -> typer.Typer:
+    app = typer.Typer(callback=_root, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    for panel, commands in {
+        "Try it": (simulations.demo, simulations.simulate),
+        "Assess recordings": (campaigns.replay, campaigns.init, files.inspect, files.count),
+    }.items():
+        for command in commands:
+            app.command(rich_help_panel=panel)(command)
+    for plugin in entry_points(group="railstream.commands"):
+        plugin.load()(app)
+    return app
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        build()(prog_name="railstream")
+    except (RailstreamError, OSError) as error:
+        from railstream.cli import output
+
+        cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+        output.say(f"Error: {cause}", "critical", stderr=True)
+        sys.exit(1)

@@ -1,0 +1,41 @@
+"""Data time: UTC nanoseconds since 1970, and lengths of time in seconds."""
+
+from datetime import UTC, datetime, timedelta
+
+NS = 1_000_000_000
+HOUR_S = 3600
+DAY_S = 24 * HOUR_S
+WEEK_S = 7 * DAY_S
+YEAR_S = 365.25 * DAY_S
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# Recordings without a date are laid out from the epoch; no logger was running then.
+UNDATED_BEFORE_NS = 365 * DAY_S * NS
+
+
+def to_datetime(time_ns: int) -> datetime:
+    return EPOCH + timedelta(microseconds=time_ns // 1000)
+
+
+def to_ns(moment: datetime) -> int:
+    """A moment without a zone counts as UTC."""
+    aware = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    return (aware - EPOCH) // timedelta(microseconds=1) * 1000
+
+
+def iso(time_ns: int) -> str:
+    return to_datetime(time_ns).isoformat(timespec="milliseconds")
+
+
+def time_text(time_ns: int) -> str:
+    """A moment for people to read."""
+    if time_ns < UNDATED_BEFORE_NS:
+        return f"t = {time_ns / NS:.1f} s"
+    return f"{to_datetime(time_ns):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def duration_text(seconds: float) -> str:
+    for size, name in ((YEAR_S, "years"), (DAY_S, "days"), (HOUR_S, "h"), (60, "min")):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {name}"
+    return f"{seconds:.3g} s"

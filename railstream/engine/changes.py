@@ -1,0 +1,51 @@
+"""What a change of the site file means for a section that already has a history."""
+
+import json
+from typing import Any
+
+from railstream.signal.scaling import mpa_per_reading
+from railstream.site.model import Bridge, Section
+
+REASSESSED = "the whole history was reassessed"
+FROM_NOW = "applies from here on"
+
+CURVE, PARTIAL_FACTORS, SCALE = "curve", "partial factors", "scale (MPa per unit read)"
+# Settings that act on samples or on covered time. They cannot reach back.
+_FORWARD = {SCALE, "gauge range", "filter", "detection", "recording"}
+
+
+def _settings(bridge: Bridge, section: Section) -> dict[str, Any]:
+    factors = {"gamma_ff", "gamma_mf"}
+    return {
+        CURVE: section.curve.model_dump(exclude=factors, exclude_none=True),
+        PARTIAL_FACTORS: section.curve.model_dump(include=factors),
+        SCALE: mpa_per_reading(bridge, section),
+        "gauge range": {gauge.id: gauge.max_microstrain for gauge in bridge.gauge if gauge.id in section.gauges},
+        "filter": bridge.filter.model_dump(),
+        "detection": bridge.detection.model_dump(),
+        "recording": bridge.model_dump(include={"recording", "max_silence_hours", "assess_every_s"}),
+        "permanent stress": section.permanent_mpa,
+        "prior damage": section.prior_damage,
+        "reliability": section.reliability.model_dump(),
+        "service": bridge.model_dump(
+            include={"service_years", "traffic_growth", "passages_per_day", "min_covered_hours"}
+        ),
+        "alerts": [rule.model_dump(exclude_none=True) for rule in bridge.rules(section)],
+    }
+
+
+def differences(old: tuple[Bridge, Section], new: tuple[Bridge, Section]) -> dict[str, tuple[str, str, str]]:
+    """Before, after and effect, by setting. Of a table of settings, only the keys that differ are shown."""
+    found = {}
+    for (name, before), after in zip(_settings(*old).items(), _settings(*new).values(), strict=True):
+        if before != after:
+            if isinstance(before, dict):
+                same = {key for key in before if before[key] == after.get(key)}
+                before, after = ({k: v for k, v in side.items() if k not in same} for side in (before, after))
+            effect = FROM_NOW if name in _FORWARD else REASSESSED
+            found[name] = (
+                json.dumps(before, ensure_ascii=False),
+                json.dumps(after, ensure_ascii=False),
+                effect,
+            )
+    return found

@@ -1,0 +1,154 @@
+"""Everything that is kept about one section for life."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from railstream.alerts import Alerts
+from railstream.extremes.tail import keep_largest
+from railstream.fatigue import curves
+from railstream.fatigue.history import DAMAGE, DESIGN, History, Window
+from railstream.fatigue.rainflow import Cycles, Rainflow, join
+from railstream.fatigue.spectrum import Spectrum
+from railstream.jit import Floats
+from railstream.results import Passage
+from railstream.site.model import Bridge, Section
+
+_LONGEST_RESIDUE = 512
+
+
+@dataclass
+class Tally:
+    """Sums over some cycles."""
+
+    cycles: float = 0.0
+    max_range_mpa: float = 0.0
+    damage: float = 0.0
+    design_damage: float = 0.0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.cycles + other.cycles,
+            max(self.max_range_mpa, other.max_range_mpa),
+            self.damage + other.damage,
+            self.design_damage + other.design_damage,
+        )
+
+
+@dataclass
+class Counts:
+    passages: int = 0
+    complete_passages: int = 0
+    covered_s: float = 0.0
+    faults: dict[str, dict[str, float]] = field(default_factory=dict)
+
+
+class Ledger:
+    """Stresses come in without the permanent stress, so that it can be changed afterwards."""
+
+    def __init__(self, bridge: Bridge, section: Section) -> None:
+        self.counter = Rainflow()
+        self.spectrum = Spectrum()
+        self.history = History()
+        self.alerts = Alerts(bridge.id, section.id)
+        self.closed = Tally()
+        self.open = Tally()
+        self.counts = Counts()
+        self.largest: Floats = np.empty(0)
+        self.configure(bridge, section)
+
+    def configure(self, bridge: Bridge, section: Section) -> None:
+        self.bridge, self.section = bridge, section
+        self.curve = curves.from_settings(section.curve)
+        self.partial_factor = section.curve.gamma_ff * section.curve.gamma_mf
+        self.rules = bridge.rules(section)
+        self.counter.gate = bridge.detection.gate_mpa
+
+    @property
+    def total(self) -> Tally:
+        """Closed cycles, and the residue as half cycles."""
+        return self.closed + self.open
+
+    def tally(self, cycles: Cycles) -> Tally:
+        if not len(cycles.range):
+            return Tally()
+        permanent = self.section.permanent_mpa
+        damage = design = curves.miner(self.curve, cycles, 1.0, permanent)
+        if self.partial_factor != 1:
+            design = curves.miner(self.curve, cycles, self.partial_factor, permanent)
+        return Tally(float(cycles.weight.sum()), float(cycles.range.max()), damage, design)
+
+    def add_cycles(self, cycles: Cycles, time_ns: int) -> Tally:
+        """Cycles that are closed for good."""
+        added = self.tally(cycles)
+        if added.cycles:
+            self.spectrum.add(cycles)
+            self.closed += added
+            self._book_damage(time_ns, added.damage, added.design_damage)
+        return added
+
+    def add_reversals(self, points: Floats, time_ns: int) -> None:
+        """Continue the lifetime count, in which the largest cycles reach from one train to another."""
+        if not len(points):
+            return
+        self.add_cycles(self.counter.feed(points), time_ns)
+        if self.counter.depth > _LONGEST_RESIDUE:
+            self.add_cycles(self.counter.trim(_LONGEST_RESIDUE // 2), time_ns)
+        before, self.open = self.open, self.tally(self.counter.open_cycles())
+        self._book_damage(time_ns, self.open.damage - before.damage, self.open.design_damage - before.design_damage)
+
+    def _book_damage(self, time_ns: int, damage: float, design_damage: float) -> None:
+        if damage or design_damage:
+            self.history.book(time_ns - 1, time_ns, Window(0.0, damage, design_damage))
+
+    def add_passage(self, passage: Passage) -> None:
+        self.counts.passages += 1
+        if passage.complete:
+            self.counts.complete_passages += 1
+            self.largest = keep_largest(self.largest, max(passage.max_mpa, -passage.min_mpa))
+
+    def add_coverage(self, start_ns: int, end_ns: int, covered_s: float) -> None:
+        self.counts.covered_s += covered_s
+        self.history.book(start_ns, end_ns, Window(covered_s, 0.0, 0.0))
+
+    def add_fault(self, kind: str, lost_s: float, end_ns: int) -> None:
+        fault = self.counts.faults.setdefault(kind, {"lost_s": 0.0, "last_ns": end_ns})
+        fault.update(lost_s=fault["lost_s"] + lost_s, last_ns=max(fault["last_ns"], end_ns))
+
+    def all_cycles(self) -> Cycles:
+        """The spectrum's cells, and the residue."""
+        return join(self.spectrum.cells(), self.counter.open_cycles())
+
+    def reassess(self, unfactored_too: bool) -> None:
+        """Work out the damage of the whole history again, after a change of curve or partial factors."""
+        before = self.total
+        closed = self.tally(self.spectrum.spread())
+        self.closed.design_damage = closed.design_damage
+        if unfactored_too:
+            self.closed.damage = closed.damage
+        self.open = self.tally(self.counter.open_cycles())
+        covered_s = self.counts.covered_s
+        self.history.reassess(DAMAGE, before.damage, self.total.damage, covered_s)
+        self.history.reassess(DESIGN, before.design_damage, self.total.design_damage, covered_s)
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "counter": self.counter.save(),
+            "spectrum": self.spectrum.save(),
+            "history": self.history.save(),
+            "alerts": self.alerts.save(),
+            "closed": vars(self.closed),
+            "open": vars(self.open),
+            "counts": vars(self.counts),
+            "largest": self.largest,
+        }
+
+    def load(self, saved: dict[str, Any]) -> None:
+        self.counter = Rainflow.restore(saved["counter"])
+        self.spectrum = Spectrum.restore(saved["spectrum"])
+        self.history = History.restore(saved["history"])
+        self.alerts.load(saved["alerts"])
+        self.closed, self.open = Tally(**saved["closed"]), Tally(**saved["open"])
+        self.counts = Counts(**saved["counts"])
+        self.largest = saved["largest"]

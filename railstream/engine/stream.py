@@ -1,0 +1,214 @@
+"""Sections that are sampled together: puts their frames in order, and counts each sample once."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from railstream.clock import NS
+from railstream.engine.intervals import Intervals
+from railstream.engine.ledger import Ledger
+from railstream.engine.run import Run, Zeros
+from railstream.engine.timeline import Timeline
+from railstream.frames import StrainFrame
+from railstream.results import Backfill, Result
+from railstream.signal.detector import BRIDGED_S
+from railstream.signal.scaling import Wiring, wire
+
+_BRIDGED_NS = int(BRIDGED_S * NS)
+_PATIENCE_NS = 2 * _BRIDGED_NS  # how much data may wait behind a short gap for the frame that fills it
+_JITTER_NS = NS // 50
+_ON_GRID_NS = 2000
+_MOST_RUNS = 4
+_MOST_WIRINGS = 16
+
+
+class Stream:
+    """Live data make one run at a time. A backfill or a wild timestamp opens another beside it."""
+
+    def __init__(self, ledgers: Sequence[Ledger]) -> None:
+        self.ledgers = list(ledgers)
+        self.timeline = Timeline()
+        self.seen = Intervals()
+        self.repeated_s = self.too_old_s = 0.0
+        self._runs: list[Run] = []
+        self._zeros: list[Zeros] = []
+        self._wirings: dict[tuple[str, ...], Wiring] = {}
+
+    def feed(self, frame: StrainFrame) -> list[Result]:
+        results: list[Result] = []
+        half_ns = int(NS / frame.rate_hz / 2)
+        if jittered := self._jittered(frame, half_ns):
+            self.seen.add(min(jittered.next_ns, frame.start_ns), frame.end_ns, half_ns)
+            jittered.anchor(frame.start_ns, frame.rate_hz)
+            return self._queue(jittered, frame)
+        pieces = self._unseen(frame, half_ns)
+        for piece in pieces:
+            self.seen.add(piece.start_ns, piece.end_ns, half_ns)
+            results += self._queue(self._run_for(piece, half_ns, results), piece)
+        if frame.ends_record and not pieces:
+            for run in [run for run in self._runs if abs(run.next_ns - frame.end_ns) <= half_ns]:
+                results += self._close(run)
+        return results
+
+    def _jittered(self, frame: StrainFrame, half_ns: int) -> Run | None:
+        """The run that this frame continues although its stamp is a little off.
+
+        A repeat or a lost sample is off by whole samples; a clock that jitters or drifts is not.
+        """
+        for run in self._runs:
+            error_ns = abs(frame.start_ns - run.next_ns)
+            if half_ns < error_ns <= _JITTER_NS and run.same_rate(frame.rate_hz) and not run.waiting:
+                off_grid = abs(math.remainder(error_ns, NS / frame.rate_hz)) > _ON_GRID_NS
+                ahead = (run.next_ns + half_ns, frame.end_ns)
+                fresh = self.seen.holes(*ahead) == [ahead]
+                if off_grid and fresh and 2 * error_ns < frame.end_ns - frame.start_ns:
+                    return run
+        return None
+
+    def _unseen(self, frame: StrainFrame, half_ns: int) -> list[StrainFrame]:
+        holes = self.seen.holes(frame.start_ns, frame.end_ns, half_ns)
+        if holes == [(frame.start_ns, frame.end_ns)]:
+            return [frame]
+        rows = [[round((edge - frame.start_ns) * frame.rate_hz / NS) for edge in hole] for hole in holes]
+        pieces = [frame.rows(first, stop) for first, stop in rows if stop > first]
+        skipped_s = (len(frame) - sum(map(len, pieces))) / frame.rate_hz
+        if self.seen.blurred_until is not None and frame.start_ns < self.seen.blurred_until:
+            self.too_old_s += skipped_s
+        else:
+            self.repeated_s += skipped_s
+        return pieces
+
+    def _run_for(self, piece: StrainFrame, half_ns: int, results: list[Result]) -> Run:
+        earlier = [run for run in self._runs if run.next_ns <= piece.start_ns + half_ns]
+        if earlier:
+            run = max(earlier, key=lambda run: run.next_ns)
+            reach_ns = (run.waiting[-1].end_ns if run.waiting else run.next_ns) + _BRIDGED_NS
+            if piece.start_ns <= reach_ns and run.same_rate(piece.rate_hz):
+                return run
+            results += self._close(run)
+        elif len(self._runs) == _MOST_RUNS:
+            results += self._close(self._runs[0])
+        known = [*self._zeros, *(run.zeros() for run in self._runs)]
+        nothing = Zeros(piece.start_ns, [None] * len(self.ledgers))
+        zeros = min(known, key=lambda zeros: abs(zeros.time_ns - piece.start_ns), default=nothing)
+        span = self.timeline.covered.span()
+        late = span is not None and piece.start_ns < span[1] - half_ns
+        self._runs.append(Run(self.ledgers, piece.start_ns, piece.rate_hz, zeros, late))
+        return self._runs[-1]
+
+    def _queue(self, run: Run, piece: StrainFrame) -> list[Result]:
+        run.neglected = 0
+        run.waiting.append(piece)
+        run.waiting.sort(key=lambda frame: frame.start_ns)
+        results = self._drain(run, impatient=False)
+        if run.waiting:
+            # The caller may use its buffer again.
+            run.waiting = [replace(f, values=f.values.copy()) if f is piece else f for f in run.waiting]
+        half_ns = int(NS / run.rate_hz / 2)
+        reached_known_data = (self.seen.end_before(run.next_ns - half_ns) or 0) > run.next_ns + _JITTER_NS + half_ns
+        if piece.ends_record or (reached_known_data and not run.waiting):
+            results += self._close(run)
+        return results
+
+    def _drain(self, run: Run, impatient: bool) -> list[Result]:
+        results: list[Result] = []
+        while run.waiting:
+            head = run.waiting[0]
+            skipped = round((head.start_ns - run.next_ns) * run.rate_hz / NS)
+            if skipped > 0:
+                if not impatient and run.waiting[-1].end_ns - run.next_ns <= _PATIENCE_NS:
+                    break
+                results += self._take(run, np.full((skipped, len(head.channels)), np.nan), head.channels)
+            if head.rate_hz != run.rate_hz or abs(head.start_ns - run.next_ns) > NS / run.rate_hz / 4:
+                run.anchor(head.start_ns, head.rate_hz)
+            results += self._take(run, run.waiting.pop(0).values, head.channels)
+        return results
+
+    def _take(self, run: Run, values: np.ndarray, channels: tuple[str, ...]) -> list[Result]:
+        """Process the samples, and assess before the first one of each period of data time."""
+        bridge = self.ledgers[0].bridge
+        if channels not in self._wirings:
+            if len(self._wirings) == _MOST_WIRINGS:
+                self._wirings.clear()
+            self._wirings[channels] = wire(bridge, [ledger.section for ledger in self.ledgers], channels)
+        results: list[Result] = []
+        row = 0
+        while row < len(values):
+            due = run.samples_until_due()
+            if due <= 0:
+                results += self._settle(run, closing=False)
+                continue
+            stop = min(row + due, len(values))
+            results += run.take(values, row, stop, self._wirings[channels])
+            row = stop
+        return results
+
+    def _settle(self, run: Run, closing: bool) -> list[Result]:
+        results: list[Result] = []
+        for other in [other for other in self._runs if other is not run]:
+            other.neglected += 1
+            if other.neglected > 2 and other in self._runs:
+                results += self._close(other)
+        settled, stretch = run.settle(closing)
+        results += settled
+        self.timeline.cover(self.ledgers, stretch)
+        span = self.timeline.covered.span()
+        if run.late and span and span[0] <= stretch.start_ns < min(stretch.end_ns, span[1]):
+            results += [
+                Backfill(ledger.bridge.id, ledger.section.id, run.start_ns, stretch.end_ns) for ledger in self.ledgers
+            ]
+        # A backfill that has caught up is live again.
+        run.late = run.late and not (span and span[0] <= stretch.end_ns == span[1])
+        return results + self.timeline.assess(self.ledgers)
+
+    def _close(self, run: Run) -> list[Result]:
+        self._runs.remove(run)
+        results = self._drain(run, impatient=True) + self._settle(run, closing=True)
+        self._zeros = [*self._zeros, run.zeros()][-_MOST_RUNS:]
+        return results
+
+    def close(self) -> list[Result]:
+        """End every run. More frames may follow."""
+        results: list[Result] = []
+        while self._runs:
+            results += self._close(min(self._runs, key=lambda run: run.start_ns))
+        return results
+
+    def reconfigure(self, rescaled: set[str]) -> None:
+        """After `close` and a change of settings. A zero means nothing once its section's scale has changed."""
+        self._wirings.clear()
+        keep = [ledger.section.id not in rescaled for ledger in self.ledgers]
+        self._zeros = [
+            Zeros(time_ns, [zero if kept else None for zero, kept in zip(values, keep, strict=True)])
+            for time_ns, values in self._zeros
+        ]
+
+    def part(self, ledgers: Sequence[Ledger]) -> Self:
+        """After `close`: the same past, for some of the sections."""
+        saved = self.save()
+        places = [self.ledgers.index(ledger) for ledger in ledgers]
+        saved["zeros"] = [(time_ns, [values[place] for place in places]) for time_ns, values in self._zeros]
+        return self.restore(ledgers, saved)
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "sections": [ledger.section.id for ledger in self.ledgers],
+            "timeline": self.timeline.save(),
+            "seen": self.seen.save(),
+            "skipped_s": [self.repeated_s, self.too_old_s],
+            "zeros": self._zeros,
+            "runs": [run.save() for run in self._runs],
+        }
+
+    @classmethod
+    def restore(cls, ledgers: Sequence[Ledger], saved: dict[str, Any]) -> Self:
+        stream = cls(ledgers)
+        stream.timeline.load(saved["timeline"])
+        stream.seen = Intervals.restore(saved["seen"])
+        stream.repeated_s, stream.too_old_s = saved["skipped_s"]
+        stream._zeros = [Zeros(*zeros) for zeros in saved["zeros"]]
+        stream._runs = [Run.restore(ledgers, run) for run in saved["runs"]]
+        return stream

@@ -1,0 +1,64 @@
+"""Which time a group of sections has covered, and the assessments that follow from it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from railstream.clock import HOUR_S, NS
+from railstream.engine.assessment import assess
+from railstream.engine.intervals import Intervals
+from railstream.engine.ledger import Ledger
+from railstream.engine.run import Stretch
+from railstream.results import Gap, Result
+
+
+class Timeline:
+    def __init__(self) -> None:
+        self.covered = Intervals()
+        self._reported_ns: int | None = None
+
+    def cover(self, ledgers: Sequence[Ledger], stretch: Stretch) -> None:
+        start_ns, end_ns = stretch.start_ns, stretch.end_ns
+        if end_ns == start_ns:
+            return
+        bridge = ledgers[0].bridge
+        parts = [(start_ns, end_ns)]
+        if bridge.recording == "triggered":
+            # The logger was watching between its records, unless it was silent for too long.
+            longest_ns = bridge.max_silence_hours * HOUR_S * NS
+            before, after = self.covered.end_before(start_ns), self.covered.start_after(end_ns)
+            if before is not None and 0 < start_ns - before <= longest_ns:
+                start_ns = before
+            if after is not None and after - end_ns <= longest_ns:
+                end_ns = after
+            parts = self.covered.holes(start_ns, end_ns)
+        self.covered.add(start_ns, end_ns, tolerance=NS // 1000)
+        for ledger, usable in zip(ledgers, stretch.usable, strict=True):
+            for first, stop in parts if usable > 0 else ():
+                ledger.add_coverage(first, stop, usable * (stop - first) / NS)
+
+    def assess(self, ledgers: Sequence[Ledger]) -> list[Result]:
+        """Report new gaps, evaluate the alert rules, and give each section's status."""
+        span = self.covered.span()
+        if span is None:
+            return []
+        start_ns, now_ns = span
+        # Gaps wait until the data after them are believed, so a wild timestamp makes none.
+        since_ns = start_ns if self._reported_ns is None or self._reported_ns > now_ns else self._reported_ns
+        gaps = self.covered.holes(max(since_ns, start_ns), now_ns)
+        self._reported_ns = now_ns
+        results: list[Result] = []
+        for ledger in ledgers:
+            place = (ledger.bridge.id, ledger.section.id)
+            results += [Gap(*place, first, stop, (stop - first) / NS, "no data") for first, stop in gaps]
+            status = assess(ledger, start_ns, now_ns)
+            if events := ledger.alerts.on_status(ledger.rules, status, ledger.history):
+                status = replace(status, firing=ledger.alerts.firing)
+            results += [*events, status]
+        return results
+
+    def save(self) -> dict[str, Any]:
+        return {"covered": self.covered.save(), "reported_ns": self._reported_ns}
+
+    def load(self, saved: dict[str, Any]) -> None:
+        self.covered, self._reported_ns = Intervals.restore(saved["covered"]), saved["reported_ns"]

@@ -1,0 +1,20 @@
+"""Errors that a user can put right."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class RailstreamError(Exception):
+    """A mistake in input or settings. The message names the cause and is fit to show as it is."""
+
+
+def suggestion(word: str, choices: Iterable[str], most: int = 20) -> str:
+    """A sentence that offers the choice nearest to `word`, or else lists the choices."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    near = get_close_matches(word.lower(), by_lower, n=1) or [
+        choice for choice in by_lower if word and choice.startswith(word.lower())
+    ]
+    if near:
+        return f"Did you mean '{by_lower[near[0]]}'?"
+    names = list(by_lower.values())
+    return f"Choose from: {', '.join(names[:most])}{', …' if len(names) > most else ''}."

@@ -1,0 +1,1 @@
+"""Extreme values of passage maxima."""

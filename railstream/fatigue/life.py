@@ -1,0 +1,31 @@
+"""Life and equivalent range from a damage rate. Traffic grows in volume, compounded continuously."""
+
+import math
+
+from railstream.fatigue.curves import DETAIL_CYCLES
+from railstream.fatigue.rainflow import Cycles
+
+
+def traffic_years(years: float, growth: float) -> float:
+    """How many years of today's traffic pass in the next `years`."""
+    rate = math.log1p(growth)
+    return math.expm1(rate * years) / rate if rate else years
+
+
+def remaining_life_years(used: float, damage_per_year: float, growth: float) -> float:
+    """Years until Miner's sum reaches 1; infinite if it never does."""
+    if used >= 1:
+        return 0.0
+    if damage_per_year <= 0:
+        return math.inf
+    steady = (1 - used) / damage_per_year
+    rate = math.log1p(growth)
+    if not rate:
+        return steady
+    return math.log1p(rate * steady) / rate if rate * steady > -1 else math.inf
+
+
+def equivalent_range_mpa(cycles: Cycles, slope: float, repeats: float) -> float:
+    """The constant range of which two million cycles match `repeats` times these (Houtenbos 2016)."""
+    moment = float((cycles.weight * cycles.range**slope).sum())
+    return float((repeats * moment / DETAIL_CYCLES) ** (1 / slope))

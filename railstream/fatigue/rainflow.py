@@ -1,0 +1,155 @@
+"""Exact rainflow counting (ASTM E1049) in pieces.
+
+The four-point rule closes full cycles; what stays open is the residue, whose ranges are half cycles.
+Together they are the ASTM count. No result depends on how the values were cut into pieces.
+
+>>> count([-2, 1, -3, 5, -1, 3, -4, 4, -2]).range.tolist()
+[4.0, 3.0, 4.0, 8.0, 9.0, 8.0, 6.0]
+"""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from railstream.jit import Floats, kernel
+
+# The state of the search for reversals: the direction of travel (0 until the signal has moved more than
+# the gate), and the lowest and highest values since the last reversal.
+DIRECTION, LOW, HIGH = range(3)
+FRESH_TURN = (0.0, np.inf, -np.inf)
+
+
+class Cycles(NamedTuple):
+    range: Floats
+    mean: Floats
+    weight: Floats
+    """How many times each cycle occurs: 1 for a full cycle, 0.5 for a half."""
+
+
+def join(*parts: Cycles) -> Cycles:
+    return Cycles(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+@kernel
+def find_reversals(values: Floats, gate: float, turn: Floats, out: Floats, filled: int) -> int:
+    """Append to `out` each extreme that the signal leaves by more than the gate. NaN is passed over."""
+    direction, low, high = turn[DIRECTION], turn[LOW], turn[HIGH]
+    for value in values:
+        if value > high:
+            high = value
+        if value < low:
+            low = value
+        if direction >= 0 and high - value > gate:
+            out[filled] = high
+            filled += 1
+            direction, low = -1.0, value
+        elif direction <= 0 and value - low > gate:
+            out[filled] = low
+            filled += 1
+            direction, high = 1.0, value
+    turn[DIRECTION], turn[LOW], turn[HIGH] = direction, low, high
+    return filled
+
+
+@kernel
+def undecided(turn: Floats) -> Floats:
+    """The extremes that have been reached, but not yet left by more than the gate."""
+    if turn[LOW] > turn[HIGH]:
+        return turn[:0].copy()
+    first = HIGH if turn[DIRECTION] > 0 else LOW
+    last = LOW if turn[DIRECTION] < 0 else HIGH
+    return turn[first : last + 1].copy()
+
+
+@kernel
+def _close_cycles(points: Floats, depth: int, stop: int, ranges: Floats, means: Floats) -> tuple[int, int]:
+    """Push points[depth:stop] on the stack points[:depth]. Returns the new depth and the cycles closed."""
+    closed = 0
+    for index in range(depth, stop):
+        point = points[index]
+        while depth >= 3:
+            a, b, c = points[depth - 3], points[depth - 2], points[depth - 1]
+            if (c < a or point < b) if b > c else (c > a or point > b):
+                break
+            ranges[closed] = abs(b - c)
+            means[closed] = 0.5 * (b + c)
+            closed += 1
+            depth -= 2
+        points[depth] = point
+        depth += 1
+    return depth, closed
+
+
+@kernel
+def _feed(values: Floats, gate: float, turn: Floats, stack: Floats) -> tuple[Floats, Floats, Floats]:
+    points = np.empty(len(stack) + len(values))
+    for index in range(len(stack)):
+        points[index] = stack[index]
+    stop = find_reversals(values, gate, turn, points, len(stack))
+    ranges, means = np.empty(stop // 2), np.empty(stop // 2)
+    depth, closed = _close_cycles(points, len(stack), stop, ranges, means)
+    return points[:depth].copy(), ranges[:closed], means[:closed]
+
+
+@kernel
+def _ending(points: Floats, depth: int) -> tuple[Floats, Floats, Floats]:
+    """The cycles left if the signal ended with these points."""
+    size = len(points)
+    ranges, means, weights = np.empty(size), np.empty(size), np.ones(size)
+    depth, found = _close_cycles(points, depth, size, ranges, means)
+    for index in range(depth - 1):
+        ranges[found] = abs(points[index + 1] - points[index])
+        means[found] = 0.5 * (points[index + 1] + points[index])
+        weights[found] = 0.5
+        found += 1
+    return ranges[:found], means[:found], weights[:found]
+
+
+class Rainflow:
+    """A count in progress. Cycles whose range is at most `gate` are left out; larger ones are unchanged."""
+
+    def __init__(self, gate: float = 0.0) -> None:
+        self.gate = float(gate)
+        self._turn = np.array(FRESH_TURN)
+        self._stack = np.empty(0)
+
+    @property
+    def depth(self) -> int:
+        return len(self._stack)
+
+    def feed(self, values: ArrayLike) -> Cycles:
+        """Take the next values, and return the full cycles that they close."""
+        floats = np.ascontiguousarray(values, dtype=np.float64)
+        self._stack, ranges, means = _feed(floats, self.gate, self._turn, self._stack)
+        return Cycles(ranges, means, np.ones(len(ranges)))
+
+    def residue(self) -> Floats:
+        """The open reversals. Feeding them to another count joins this stretch to that one exactly."""
+        return np.concatenate((self._stack, undecided(self._turn)))
+
+    def open_cycles(self) -> Cycles:
+        """What the residue counts as if the signal ends here. The count itself stays open."""
+        points = self.residue() if len(self._stack) else np.empty(0)
+        return Cycles(*_ending(points, len(self._stack)))
+
+    def trim(self, most: int) -> Cycles:
+        """Bound the residue: give up its oldest reversals for good, as the half cycles that they are."""
+        excess = max(len(self._stack) - most, 0)
+        oldest, self._stack = self._stack[: excess + 1], self._stack[excess:]
+        return Cycles(*_ending(oldest.copy(), len(oldest)))
+
+    def save(self) -> dict[str, Any]:
+        return {"gate": self.gate, "turn": self._turn, "stack": self._stack}
+
+    @classmethod
+    def restore(cls, saved: dict[str, Any]) -> Self:
+        counter = cls(saved["gate"])
+        counter._turn, counter._stack = saved["turn"], saved["stack"]
+        return counter
+
+
+def count(values: ArrayLike, gate: float = 0.0) -> Cycles:
+    """All cycles of a whole signal."""
+    counter = Rainflow(gate)
+    return join(counter.feed(values), counter.open_cycles())

@@ -1,0 +1,105 @@
+"""The range × mean spectrum: all cycles so far, in bounded space and independent of any S-N curve.
+
+Classes are cut on the bits of a float, so a value on an edge always belongs to the class above, on any
+machine. A cell keeps the mean and the spread of what fell into it, which makes a cell of equal cycles exact.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+
+from railstream.fatigue.rainflow import Cycles
+from railstream.jit import Floats, Ints, kernel
+
+_MANTISSA_BITS = 52
+_FINE_BITS = 6  # 64 range classes an octave
+_FINE_FROM_MPA = 8.0  # below every cut-off of EN 1993-1-9; under it, 16 classes an octave will do
+_MEAN_BITS = 2
+_MEAN_OFFSET_MPA = 16.0  # mean classes are 4 MPa wide at zero and widen with this plus the mean
+_MEAN_CLASSES = 128
+_SMALLEST_MPA, _LARGEST_MPA = 2.0**-6, 2.0**14  # the end classes are open
+_POINTS_PER_CELL = 16
+
+
+@kernel
+def _cell_keys(ranges: Floats, means: Floats) -> Ints:
+    keys = np.empty(len(ranges), np.int64)
+    pair = np.empty(2)
+    bits = pair.view(np.int64)
+    pair[1] = _MEAN_OFFSET_MPA
+    origin = bits[1] >> (_MANTISSA_BITS - _MEAN_BITS)
+    for index in range(len(ranges)):
+        pair[0] = min(max(ranges[index], _SMALLEST_MPA), _LARGEST_MPA)
+        pair[1] = min(abs(means[index]), _LARGEST_MPA) + _MEAN_OFFSET_MPA
+        row = bits[0] >> (_MANTISSA_BITS - _FINE_BITS)
+        if pair[0] < _FINE_FROM_MPA:
+            row &= ~3
+        column = (bits[1] >> (_MANTISSA_BITS - _MEAN_BITS)) - origin
+        keys[index] = row * _MEAN_CLASSES + _MEAN_CLASSES // 2 + (column if means[index] >= 0 else -1 - column)
+    return keys
+
+
+@kernel
+def _add(keys: Ints, sums: Floats, cells: Ints, ranges: Floats, means: Floats, weights: Floats) -> Ints:
+    """Add the cycles to their cells. If some cells do not exist yet, add nothing and return those."""
+    rows = np.empty(len(cells), np.int64)
+    absent = np.empty(len(cells), np.int64)
+    missing = 0
+    for index, cell in enumerate(cells):
+        low, high = 0, len(keys)
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if keys[middle] < cell else (low, middle)
+        rows[index] = low
+        if low == len(keys) or keys[low] != cell:
+            absent[missing] = cell
+            missing += 1
+    if not missing:
+        for index, row in enumerate(rows):
+            sums[row, 0] += weights[index]
+            sums[row, 1] += weights[index] * ranges[index]
+            sums[row, 2] += weights[index] * ranges[index] ** 2
+            sums[row, 3] += weights[index] * means[index]
+    return absent[:missing]
+
+
+class Spectrum:
+    def __init__(self) -> None:
+        self._keys: Ints = np.empty(0, np.int64)
+        self._sums: Floats = np.empty((0, 4))  # n, n·range, n·range², n·mean
+
+    def add(self, cycles: Cycles) -> None:
+        cells = _cell_keys(cycles.range, cycles.mean)
+        absent = _add(self._keys, self._sums, cells, *cycles)
+        if len(absent):
+            keys = np.union1d(self._keys, absent)
+            sums = np.zeros((len(keys), 4))
+            sums[keys.searchsorted(self._keys)] = self._sums
+            self._keys, self._sums = keys, sums
+            _add(keys, sums, cells, *cycles)
+
+    def cells(self) -> Cycles:
+        """One cycle for each cell, at the cell's mean range and mean stress."""
+        weight, ranges, _, means = self._sums.T
+        return Cycles(ranges / weight, means / weight, weight.copy())
+
+    def spread(self) -> Cycles:
+        """Each cell as evenly spaced ranges with its mean and variance, so that a cut-off can divide it."""
+        cells = self.cells()
+        deviation = np.sqrt(np.maximum(self._sums[:, 2] / cells.weight - cells.range**2, 0))
+        offsets = np.linspace(-1, 1, _POINTS_PER_CELL)
+        ranges = cells.range[:, None] + deviation[:, None] * offsets / offsets.std()
+        return Cycles(
+            np.maximum(ranges.ravel(), 0),
+            cells.mean.repeat(_POINTS_PER_CELL),
+            cells.weight.repeat(_POINTS_PER_CELL) / _POINTS_PER_CELL,
+        )
+
+    def save(self) -> dict[str, Any]:
+        return {"keys": self._keys, "sums": self._sums}
+
+    @classmethod
+    def restore(cls, saved: dict[str, Any]) -> Self:
+        spectrum = cls()
+        spectrum._keys, spectrum._sums = saved["keys"], saved["sums"]
+        return spectrum

@@ -1,0 +1,1 @@
+"""Files from loggers, as tables and as frames."""

@@ -1,0 +1,150 @@
+"""A table read as a recording: channels, a rate and a start."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from railstream.clock import NS, UNDATED_BEFORE_NS
+from railstream.errors import RailstreamError
+from railstream.jit import Array
+from railstream.recordings import stamps
+from railstream.recordings.dates import NO_TIME
+from railstream.recordings.formats import open_table
+from railstream.recordings.sampling import Sampling, Stepper, estimate
+from railstream.recordings.table import Column, ReadOptions, Table, Warn
+
+_HEAD_ROWS = 4000
+
+
+@dataclass(frozen=True)
+class Samples:
+    start_ns: int
+    values: Array
+    progress: float
+
+
+def _ignore(message: str) -> None:
+    """The rows of the head are read again, and warned about then."""
+
+
+def head(table: Table, wanted: Sequence[int]) -> list[list[Any]]:
+    """The first batches of some columns."""
+    batches, rows = [], 0
+    with closing(cast(Any, table.batches(wanted, _ignore, head=True))) as reader:
+        for batch in reader:
+            batches.append(batch.columns)
+            rows += len(batch.columns[0])
+            if rows >= _HEAD_ROWS:
+                break
+    if not rows:
+        raise RailstreamError("the file holds no rows")
+    return batches
+
+
+def value_columns(table: Table) -> tuple[list[int], dict[int, Column]]:
+    """The columns that tell the time, and the channels by their place. Unnamed channels are ch1, ch2, …"""
+    columns = table.columns
+    unnamed = columns and columns[0].kind == "number" and not columns[0].named
+    times = stamps.time_columns(columns, head(table, [0])[0][0] if unnamed else None)
+    places = [
+        index
+        for index, column in enumerate(columns)
+        if index not in times
+        and (
+            column.kind == "number"
+            or (column.kind == "empty" and column.named and not stamps.is_time_name(column.name))
+        )
+    ]
+    places = [index for index in places if not stamps.is_counter(columns[index])] or places
+    if not places and times and columns[times[0]].kind == "number":
+        places, times = times, []
+    channels = {
+        index: columns[index] if columns[index].named else replace(columns[index], name=f"ch{number}")
+        for number, index in enumerate(places, 1)
+    }
+    if not channels:
+        raise RailstreamError("the file has no column of numbers")
+    for name, repeats in Counter(column.name for column in channels.values()).items():
+        if repeats > 1:
+            raise RailstreamError(f"{repeats} columns are named '{name}'; give each its own name")
+    return times, channels
+
+
+class Recording:
+    """`rate_hz` is None if neither the file nor the options give it. `notes` says what was assumed."""
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self.path, self._options = path, options
+        self._table = open_table(path, options)
+        self._times, places = value_columns(self._table)
+        self.channels = {column.name: column for column in places.values()}
+        self._places = {column.name: index for index, column in places.items()}
+        self.notes: list[str] = []
+        self.rate_hz, self.start_ns = options.rate_hz, 0
+        self._scale: stamps.Scale | None = None
+        self._sampling: Sampling | None = None
+        first_rows = head(self._table, self._times or list(places)[:1])
+        if self._times:
+            self._read_times(first_rows)
+
+    @property
+    def dated(self) -> bool:
+        return self.start_ns >= UNDATED_BEFORE_NS
+
+    def _read_times(self, batches: list[list[Any]]) -> None:
+        column = self._table.columns[self._times[0]]
+        if column.kind == "number":
+            self._scale = stamps.scale_of(column, batches[0][0], self._options.time_unit)
+            if self._scale is None:
+                self._times = []
+                return
+        clock = stamps.Clock(self._scale, self._options)
+        times = np.concatenate([clock.read(columns) for columns in batches])
+        times = times[times != NO_TIME]
+        if not len(times):
+            raise RailstreamError(f"no time in the column '{column.name}' can be read")
+        self._options = replace(self._options, date_order=clock.dates.order)
+        self.start_ns, self._sampling = int(times[0]), estimate(times)
+        stated = self._options.rate_hz
+        if self._sampling is None:
+            self._times = []
+        elif stated is None:
+            self.rate_hz = self._sampling.rate_hz
+        elif abs(stated / self._sampling.rate_hz - 1) < 1e-3:
+            self._sampling = replace(self._sampling, rate_hz=stated)
+        else:
+            self.notes.append(
+                f"The stated {stated:g} Hz overrides the {self._sampling.rate_hz:g} Hz of the time column."
+            )
+        local = self._scale is None or self._scale.origin
+        if self.dated and local and not (clock.dates.zoned or self._options.timezone):
+            self.notes.append("Times carry no zone and are taken as UTC (--timezone).")
+
+    def samples(self, names: Sequence[str], warn: Warn) -> Iterator[Samples]:
+        """Even stretches of the named channels, in the file's order."""
+        rate_hz = self.rate_hz or 1.0
+        sampling = self._sampling if self._times else None
+        clock = stamps.Clock(self._scale, self._options)
+        stepper = Stepper(sampling) if sampling else None
+        count = 0
+        for batch in self._table.batches([*self._times, *(self._places[name] for name in names)], warn):
+            values = np.stack(batch.columns[len(self._times) :], axis=1)
+            if sampling is None or stepper is None:
+                yield Samples(self.start_ns + round(count * NS / rate_hz), values, batch.progress)
+                count += len(values)
+                continue
+            times = clock.read(batch.columns[: len(self._times)])
+            known = times != NO_TIME
+            if not known.all():
+                if lost := int((~known & ~np.isnan(values).all(axis=1)).sum()):
+                    warn(f"{lost} row{'s' * (lost > 1)} without a readable time had to be left out")
+                times, values = times[known], values[known]
+            for first, stop, start_ns in stepper.stretches(times):
+                if rate_hz != sampling.rate_hz:
+                    start_ns = self.start_ns + round((start_ns - self.start_ns) * sampling.rate_hz / rate_hz)
+                yield Samples(start_ns, values[first:stop], batch.progress)

@@ -1,0 +1,114 @@
+"""Runs recorded frames through the engines into a store, so that it can stop and go on at any point."""
+
+import hashlib
+import time
+from collections.abc import Callable, Sequence
+from itertools import islice
+
+from railstream.clock import duration_text
+from railstream.engine.bridge import Engine
+from railstream.errors import RailstreamError
+from railstream.frames import StrainFrame
+from railstream.recordings.campaign import Feed, Findings
+from railstream.results import Result
+from railstream.site.model import Site
+from railstream.store.database import Store, StoreError
+from railstream.store.files import FileLog
+
+_COMMIT_EVERY_S = 3.0
+_NAMING_BYTES = 256
+
+
+class Replay:
+    def __init__(self, site: Site, store: Store) -> None:
+        self._store, self._files = store, FileLog(store)
+        self._engines: dict[str, Engine] = {}
+        self._pending: list[Result] = []
+        self._touched = {bridge.id for bridge in site.bridge}
+        self._committed = time.monotonic()
+        for bridge in site.bridge:
+            self._engines[bridge.id] = engine = store.engine(bridge.id) or Engine(bridge)
+            self._pending += engine.configure(bridge)
+        self._skipped_before = {name: engine.skipped_s() for name, engine in self._engines.items()}
+
+    def feed(self, frame: StrainFrame) -> list[Result]:
+        results = self._engines[frame.bridge].feed(frame)
+        self._pending += results
+        self._touched.add(frame.bridge)
+        return results
+
+    def feed_files(self, feeds: Sequence[Feed], findings: Findings, advance: Callable[[float], None]) -> None:
+        """`advance` is told of each step, in bytes of file."""
+        counted = 0
+        for feed in feeds:
+            try:
+                counted += self._feed_file(feed, findings, advance)
+            except StoreError:
+                raise
+            except RailstreamError as error:
+                findings.skipped.append(f"{error}; the rest of the file was left out")
+        if counted:
+            findings.note(f"{counted} file{'s' * (counted > 1)} had been counted before.")
+        if undated := sum(not feed.recording.dated for feed in feeds):
+            findings.note(
+                "Without a date in the files, times count from zero"
+                + (", and files that each start at zero are laid an hour or two apart." if undated > 1 else ".")
+            )
+
+    def _feed_file(self, feed: Feed, findings: Findings, advance: Callable[[float], None]) -> bool:
+        """Returns whether the file had been counted already."""
+        path, bridge = feed.recording.path, feed.bridge
+        with path.open("rb") as file:
+            name = f"{path.resolve()} {hashlib.sha256(file.read(_NAMING_BYTES)).hexdigest()}"
+        sections = [section.id for section in bridge.section if section.gauges.keys() <= feed.columns.keys()]
+        record = self._files.open(
+            bridge.id, feed.fingerprint(), name, list(feed.columns), sections, feed.recording.start_ns
+        )
+        size, reached = path.stat().st_size, 0.0
+        if record.finished:
+            advance(size)
+            return True
+        for frame, progress in islice(feed.frames(findings, record.shift_ns), record.frames, None):
+            self.feed(frame)
+            record.frames, record.end_ns = record.frames + 1, max(record.end_ns, frame.end_ns)
+            advance((progress - reached) * size)
+            reached = progress
+            self.commit_if_due()
+        record.finished = True
+        return False
+
+    def commit_if_due(self) -> None:
+        if time.monotonic() - self._committed >= _COMMIT_EVERY_S:
+            with self._store.transaction():
+                self._write()
+
+    def _write(self) -> None:
+        for name in self._touched:
+            self._store.put_engine(self._engines[name])
+        self._store.add(self._pending)
+        self._files.write()
+        self._pending, self._touched, self._committed = [], set(), time.monotonic()
+
+    def finish(self, findings: Findings) -> list[Engine]:
+        """End the data, and return the engines in that state.
+
+        The store keeps the state from just before, so files that come later carry on as if they had been here.
+        """
+        with self._store.transaction():
+            self._write()
+            for engine in self._engines.values():
+                self._store.add(engine.finish(), provisional=True)
+        for name, engine in self._engines.items():
+            repeated_s, too_old_s = (
+                now - before for now, before in zip(engine.skipped_s(), self._skipped_before[name], strict=True)
+            )
+            if repeated_s:
+                findings.warnings.append(
+                    f"{name}: {duration_text(repeated_s)} of readings repeat times already counted, and count once"
+                )
+            if too_old_s:
+                findings.warnings.append(
+                    f"{name}: {duration_text(too_old_s)} of readings are too old to tell from repeats, and were "
+                    "left out; replay the whole campaign into a new folder"
+                )
+        return list(self._engines.values())

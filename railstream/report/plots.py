@@ -1,0 +1,142 @@
+"""Plotly figures as plain data. No user's text goes into one: Plotly would read it as markup."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from railstream.clock import DAY_S, NS, UNDATED_BEFORE_NS, time_text, to_datetime
+from railstream.fatigue.curves import SnCurve
+from railstream.fatigue.history import COVERED, DESIGN, History
+from railstream.fatigue.rainflow import Cycles
+from railstream.jit import Floats
+from railstream.results import Status, Trace
+
+Figure = dict[str, Any]
+
+BLUE, ORANGE, GREY, RED = "#1f63a8", "#d9822b", "#9aa5b1", "#c0392b"
+_SERIES = (BLUE, ORANGE, "#2e8b6f")
+_MATRIX_CLASSES = 24
+
+
+def _numbers(values: Any) -> list[float]:
+    return [float(f"{value:.5g}") for value in values]
+
+
+def _figure(data: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any]) -> Figure:
+    grid = {"gridcolor": "#e8ecf0", "zeroline": False, "automargin": True, "exponentformat": "e"}
+    layout = {
+        "xaxis": grid | x,
+        "yaxis": grid | y,
+        "margin": {"l": 50, "r": 15, "t": 10, "b": 40},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#33404d"},
+        "showlegend": sum("name" in series for series in data) > 1,
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "bargap": 0.15,
+    }
+    return {"data": data, "layout": layout}
+
+
+def _axis(title: str, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": title}, **more}
+
+
+def _line(x: Any, y: Any, name: str, colour: str, **style: Any) -> dict[str, Any]:
+    line = {"color": colour, "width": 1.6, **style}
+    return {"y": _numbers(y), "name": name, "mode": "lines", "line": line} | ({} if x is None else {"x": x})
+
+
+def _times(times_ns: Sequence[int]) -> tuple[list[Any], dict[str, Any]]:
+    if times_ns[0] < UNDATED_BEFORE_NS:
+        return [time_ns / NS for time_ns in times_ns], _axis("Time (s)")
+    return [f"{to_datetime(time_ns):%Y-%m-%d %H:%M:%S.%f}"[:-3] for time_ns in times_ns], _axis("Time (UTC)")
+
+
+def damage_over_time(steps: list[tuple[int, float]], status: Status) -> Figure:
+    x, axis = _times([status.start_ns, *(time_ns for time_ns, _ in steps), status.time_ns])
+    damage = np.cumsum([0.0, *(step for _, step in steps), 0.0])
+    y_axis = _axis("Miner's sum of the passages", rangemode="tozero" if damage[-1] else "nonnegative")
+    return _figure([_line(x, damage, "Damage", BLUE, shape="hv")], axis, y_axis)
+
+
+def _days(history: History, status: Status) -> tuple[list[Any], dict[str, Any], Floats]:
+    days, sums = history.days()
+    inside = (days >= status.start_ns // (DAY_S * NS)) & (days <= status.time_ns // (DAY_S * NS))
+    return *_times((days[inside] * DAY_S * NS + DAY_S * NS // 2).tolist()), sums[inside]
+
+
+def daily_damage(history: History, status: Status) -> Figure:
+    x, axis, sums = _days(history, status)
+    data = [{"type": "bar", "x": x, "y": _numbers(sums[:, DESIGN]), "name": "Measured", "marker": {"color": BLUE}}]
+    if status.affordable_per_year is not None:
+        budget = [status.affordable_per_year / 365.25] * 2
+        data.append(_line([x[0], x[-1]], budget, "Affordable on average", RED, dash="dash"))
+    return _figure(data, axis, _axis("Design damage a day"))
+
+
+def coverage(history: History, status: Status) -> Figure:
+    x, axis, sums = _days(history, status)
+    bars = {"type": "bar", "x": x, "y": _numbers(sums[:, COVERED] / 3600), "marker": {"color": GREY}}
+    return _figure([bars], axis, _axis("Hours covered a day", range=[0, 24.5], dtick=6))
+
+
+def beta_over_time(trend: list[tuple[int, float]], target: float) -> Figure:
+    x, axis = _times([time_ns for time_ns, _ in trend])
+    data = [
+        _line(x, [beta for _, beta in trend], "β", BLUE),
+        _line([x[0], x[-1]], [target] * 2, "Target", RED, dash="dash"),
+    ]
+    return _figure(data, axis, _axis("β at the end of service"))
+
+
+def spectrum(cycles: Cycles, curve: SnCurve, service_repeats: float | None) -> Figure:
+    """How many cycles reach each range, beside the S-N curve."""
+    ranges, index = np.unique(-cycles.range.round(1).clip(0.1), return_inverse=True)
+    exceeded = np.bincount(index, cycles.weight).cumsum()
+    data = [_line(_numbers(exceeded), -ranges, "Measured", BLUE, shape="vh")]
+    if service_repeats:
+        data.append(_line(_numbers(exceeded * service_repeats), -ranges, "Over the service life", ORANGE, shape="vh"))
+    lives = np.unique([1e4, *curve.knee_cycles, curve.cutoff_cycles or 1e10])
+    strengths = [curve.range_mpa(life) for life in lives]
+    data.append(_line([*lives.tolist(), 1e10], [*strengths, strengths[-1]], "S-N curve", RED))
+    x_axis = _axis("Cycles of this range or more", type="log", exponentformat="power")
+    return _figure(data, x_axis, _axis("Stress range (MPa)", type="log", dtick="D2"))
+
+
+def matrix(cycles: Cycles, permanent_mpa: float) -> Figure:
+    counts, ranges, means = np.histogram2d(
+        cycles.range, cycles.mean + permanent_mpa, _MATRIX_CLASSES, weights=cycles.weight
+    )
+    decades = list(range(int(np.log10(max(counts.max(), 1))) + 1))
+    heatmap = {
+        "type": "heatmap",
+        "x": _numbers(means),
+        "y": _numbers(ranges),
+        "z": [[round(float(np.log10(count)), 2) if count else None for count in row] for row in counts],
+        "customdata": counts.round(1).tolist(),
+        "hovertemplate": "%{customdata} cycles<extra></extra>",
+        "hoverongaps": False,
+        "colorscale": [[0, "#cfe0f1"], [1, "#0b3560"]],
+        "colorbar": {"tickvals": decades, "ticktext": [f"{10**d:,}" for d in decades], "thickness": 12},
+    }
+    return _figure([heatmap], _axis("Mean stress (MPa)"), _axis("Stress range (MPa)"))
+
+
+def traces(passages: Sequence[tuple[int, Trace]]) -> Figure:
+    data = []
+    for (time_ns, trace), colour in zip(passages, _SERIES, strict=False):
+        low, high = trace.low_mpa, trace.high_mpa
+        rising = np.gradient(np.append(low + high, low[-1] + high[-1]))[:-1] >= 0
+        points = np.stack((np.where(rising, low, high), np.where(rising, high, low)), axis=1).ravel()
+        series = _line(None, points.round(2), time_text(time_ns), colour, width=1.2)
+        data.append(series | {"x0": (trace.start_ns - time_ns) / NS, "dx": trace.step_s / 2})
+    return _figure(data, _axis("Time from the trigger (s)"), _axis("Stress (MPa)"))
+
+
+def filtering(time_ns: int, trace: Trace) -> Figure:
+    steps = {"x0": (trace.peak_start_ns - time_ns) / NS, "dx": 1 / trace.peak_rate_hz}
+    data = [
+        _line(None, trace.peak_raw_mpa, "As recorded", GREY, width=1) | steps,
+        _line(None, trace.peak_filtered_mpa, "Filtered", BLUE, width=2) | steps,
+    ]
+    return _figure(data, _axis("Time from the trigger (s)"), _axis("Stress (MPa)"))

@@ -1,0 +1,22 @@
+"""The summary that commands print as JSON."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from railstream.clock import iso
+from railstream.results import Status
+
+
+def _with_dates(fields: dict[str, Any]) -> dict[str, Any]:
+    """Nanoseconds are too long for the numbers of most JSON readers, so times are given as text."""
+    return {name.removesuffix("_ns"): iso(value) if name.endswith("_ns") else value for name, value in fields.items()}
+
+
+def summary(statuses: Iterable[Status], alerts: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    sections = []
+    for status in statuses:
+        fields = _with_dates(status.as_dict()) | {"faults": [_with_dates(fault) for fault in status.faults]}
+        if not status.time_ns:
+            fields |= {"time": None, "start": None}
+        sections.append({"bridge": status.bridge, "id": fields.pop("section"), **fields})
+    return {"sections": sections, "alerts": [_with_dates(alert) for alert in alerts]}

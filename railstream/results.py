@@ -1,0 +1,160 @@
+"""What the engine reports. Kind, bridge, section and `key` identify a result, so a repeat overwrites."""
+
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from railstream.jit import Array
+
+
+@dataclass(frozen=True)
+class Result:
+    kind: ClassVar[str]
+
+    bridge: str
+    section: str
+    time_ns: int
+
+    @property
+    def key(self) -> str:
+        """What tells this result from others of its kind, section and time."""
+        return ""
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fields as JSON types."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        if isinstance(values.get("trace"), Trace):
+            values["trace"] = values["trace"].as_dict()
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A passage's stress for plotting: its envelope, and the stretch around its peak at the full rate."""
+
+    start_ns: int
+    step_s: float
+    low_mpa: Array
+    high_mpa: Array
+    peak_start_ns: int
+    peak_rate_hz: float
+    peak_raw_mpa: Array
+    peak_filtered_mpa: Array
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            name: np.round(value.astype(np.float64), 2).tolist() if isinstance(value, np.ndarray) else value
+            for name, value in vars(self).items()
+        }
+
+
+@dataclass(frozen=True)
+class Passage(Result):
+    """One train or vehicle. Its cycles are its own, with what it leaves open as half cycles."""
+
+    kind = "passage"
+
+    duration_s: float
+    max_mpa: float
+    min_mpa: float
+    max_range_mpa: float
+    cycles: float
+    damage: float
+    total_damage: float
+    complete: bool
+    trace: Trace | None
+
+
+@dataclass(frozen=True)
+class Gap(Result):
+    """A stretch without usable samples; `lost_s` is shorter than it if they were scattered."""
+
+    kind = "gap"
+
+    end_ns: int
+    lost_s: float
+    reason: str
+
+    @property
+    def key(self) -> str:
+        return self.reason
+
+
+@dataclass(frozen=True)
+class Backfill(Result):
+    """Readings that came after later ones, and were counted."""
+
+    kind = "backfill"
+
+    end_ns: int
+
+
+@dataclass(frozen=True)
+class Change(Result):
+    """A setting that changed while the section was being monitored."""
+
+    kind = "change"
+
+    setting: str
+    before: str
+    after: str
+    effect: str
+    revision: int
+
+    @property
+    def key(self) -> str:
+        return f"{self.revision}:{self.setting}"
+
+
+@dataclass(frozen=True)
+class Alert(Result):
+    """A rule that began or ceased to fire. `sequence` orders a section's events."""
+
+    kind = "alert"
+
+    rule: str
+    state: Literal["firing", "resolved"]
+    severity: str
+    value: float
+    limit: float
+    message: str
+    sequence: int
+
+    @property
+    def key(self) -> str:
+        return f"{self.sequence:010d}"
+
+
+@dataclass(frozen=True)
+class Status(Result):
+    """A section's assessment. `reasons` says why for each figure that is None. See docs/results.md."""
+
+    kind = "status"
+
+    passages: int
+    cycles: float
+    max_range_mpa: float
+    damage: float
+    design_damage: float
+    prior_damage: float
+    estimated_uncovered_damage: float | None
+    used_life: float
+    start_ns: int
+    covered_s: float
+    coverage: float
+    damage_rates: dict[str, float | None]
+    damage_per_year: float | None
+    affordable_per_year: float | None
+    equivalent_range_mpa: float | None
+    remaining_life_years: float | None
+    service_years_left: float
+    service_repeats: float | None
+    return_level: dict[str, float] | None
+    beta: float | None
+    beta_beyond: float | None
+    beta_target: float
+    faults: list[dict[str, Any]]
+    firing: dict[str, str]
+    reasons: dict[str, str]
+    warnings: list[str]

@@ -1,0 +1,1 @@
+"""Interference filter, baseline and passage detection."""

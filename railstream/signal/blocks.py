@@ -1,0 +1,278 @@
+"""The per-sample path: gauges to stress, repair of missing samples, filter, detection, reversals.
+
+Samples are taken in blocks counted from the start of a run, whatever the frames were, so nothing here
+depends on how the stream was cut. All sections of a block are processed together.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from railstream.fatigue.rainflow import DIRECTION, HIGH, LOW, find_reversals
+from railstream.jit import Array, Floats, Ints, kernel
+from railstream.signal import detector, filters
+from railstream.signal.detector import ABSENT, ACTIVE, IDLE, INTERRUPTED, LEAD
+
+TRACE_POINTS = 1024
+_RINGING_BLOCKS = 3  # the notches ring for a moment when the interference is interrupted
+_PATCHED_SHARE = 0.05
+_NOT_DENORMAL = 1e-20  # keeps the filter's state, on a silent channel, out of the slow subnormal floats
+
+TRACK = np.dtype(
+    [
+        *detector.DETECTOR_FIELDS,
+        ("held", "f8"),  # the last usable sample
+        ("unusable", "i8"),  # samples of the block being filled that are missing or out of range
+        ("beyond", "i8"),  # those out of range
+        ("blanked", "i8"),  # blocks still to be set aside after a sample out of range
+        ("absent", "i8"),  # blocks in a row without a usable sample
+        ("ringing", "i8"),
+        ("missing", "i8"),  # samples lost since they were last collected, by cause
+        ("rejected", "i8"),
+        ("lost_from", "i8"),
+        ("lost_until", "i8"),
+        ("holes", "i8"),  # blocks of the episode that lost all their samples
+        ("reversals", "i8"),
+        ("before", "i8"),  # how many of the reversals came before the episode
+        ("trace_start", "i8"),
+        ("trace_slices", "i8"),
+        ("trace_merge", "i8"),  # slices to one point of the trace
+        ("peak_start", "i8"),
+        ("peak_rows", "i8"),
+    ]
+)
+
+# Places in the array of counters.
+FILLED, DONE, SLICE, PRE_TRIGGER = range(4)
+
+
+@kernel
+def _gather(
+    values: Floats, first: int, rows: int, columns: Ints, factors: Floats, limits: Floats, tracks: Array,
+    raw: Floats, at: int,
+) -> None:  # fmt: skip
+    for section in range(len(tracks)):
+        for term in range(columns.shape[1]):
+            column, factor, limit = columns[section, term], factors[section, term], limits[section, term]
+            if column < 0:
+                break
+            unusable = 0
+            for row in range(rows):
+                reading = values[first + row, column]
+                unusable += not abs(reading) <= limit
+                before = raw[at + row, section] if term else _NOT_DENORMAL
+                raw[at + row, section] = before + factor * reading
+            if unusable:
+                tracks[section].unusable += unusable
+                for row in range(rows):
+                    tracks[section].beyond += abs(values[first + row, column]) > limit
+
+
+@kernel
+def _repair(track: Any, raw: Floats, rows: int, section: int, done: int, blank_blocks: int) -> None:
+    """Draw straight lines over missing samples, which adds no reversal, and account for them."""
+    if track.beyond:
+        track.blanked = blank_blocks
+    lost, last_row = 0, -1
+    for row in range(rows):
+        value = raw[row, section]
+        if track.blanked or np.isnan(value):
+            if not (track.missing or track.rejected or lost):
+                track.lost_from = done + row
+            track.lost_until = done + row + 1
+            lost += 1
+            raw[row, section] = track.held
+            continue
+        start = value if last_row < 0 and (track.absent or track.mode == ABSENT) else track.held
+        for between in range(last_row + 1, row):
+            raw[between, section] = start + (value - start) * (between - last_row) / (row - last_row)
+        track.held, last_row = value, row
+    if track.blanked:
+        track.blanked -= 1
+        track.rejected += lost
+    else:
+        track.missing += lost
+    track.unusable, track.beyond = lost, 0
+    track.ringing = _RINGING_BLOCKS
+
+
+@kernel
+def _measure(block: Floats, rows: int, slice_rows: int, stats: Floats) -> None:
+    """Per column: the sum and the squares about its first row, then the low and high of each slice."""
+    columns = block.shape[1]
+    for column in range(columns):
+        stats[0, column] = stats[1, column] = 0.0
+    for first in range(0, rows, slice_rows):
+        low = 2 + 2 * (first // slice_rows)
+        for column in range(columns):
+            stats[low, column] = stats[low + 1, column] = block[first, column]
+        for row in range(first, min(first + slice_rows, rows)):
+            for column in range(columns):
+                value = block[row, column]
+                about = value - block[0, column]
+                stats[0, column] += about
+                stats[1, column] += about * about
+                stats[low, column] = min(stats[low, column], value)
+                stats[low + 1, column] = max(stats[low + 1, column], value)
+
+
+@kernel
+def _keep_last_slices(track: Any, trace: Array, section: int, keep: int, slice_rows: int) -> None:
+    drop = track.trace_slices - keep
+    if drop > 0:
+        for point in range(keep):
+            trace[section, point, 0] = trace[section, point + drop, 0]
+            trace[section, point, 1] = trace[section, point + drop, 1]
+        track.trace_slices = keep
+        track.trace_start += drop * slice_rows
+
+
+@kernel
+def _extend_trace(track: Any, trace: Array, section: int, stats: Floats, slices: int) -> None:
+    """A full trace merges neighbouring points, so a passage of any length fits and keeps its peaks."""
+    for index in range(slices):
+        low, high = stats[2 + 2 * index, section] - track.drift, stats[3 + 2 * index, section] - track.drift
+        if track.trace_slices == TRACE_POINTS * track.trace_merge:
+            for point in range(TRACE_POINTS // 2):
+                trace[section, point, 0] = min(trace[section, 2 * point, 0], trace[section, 2 * point + 1, 0])
+                trace[section, point, 1] = max(trace[section, 2 * point, 1], trace[section, 2 * point + 1, 1])
+            track.trace_merge *= 2
+        point = track.trace_slices
+        if track.trace_merge > 1:
+            point //= track.trace_merge
+            if track.trace_slices % track.trace_merge:
+                low, high = min(low, trace[section, point, 0]), max(high, trace[section, point, 1])
+        trace[section, point, 0], trace[section, point, 1] = low, high
+        track.trace_slices += 1
+
+
+@kernel
+def _within_gate(turns: Floats, section: int, low: float, high: float, gate: float) -> bool:
+    """If a block between `low` and `high` cannot hold a reversal, take it in one step."""
+    direction = turns[section, DIRECTION]
+    top = max(high, turns[section, HIGH]) if direction >= 0 else high
+    bottom = min(low, turns[section, LOW]) if direction <= 0 else low
+    if top - bottom > gate:
+        return False
+    turns[section, LOW], turns[section, HIGH] = bottom, top
+    return True
+
+
+@kernel
+def process_block(
+    sos: Floats, primer: Floats, tunings: Array, counters: Ints, tracks: Array, filter_state: Floats,
+    raw: Floats, turns: Floats, reversals: Floats, trace: Array, peaks: Array, clean: Floats, stats: Floats,
+) -> bool:  # fmt: skip
+    """Process the filled rows of `raw`. Returns whether a section needs collecting before the next block."""
+    tuning = tunings[0]
+    rows, done, slice_rows = counters[FILLED], counters[DONE], counters[SLICE]
+    slices = (rows + slice_rows - 1) // slice_rows
+    for section in range(len(tracks)):
+        track = tracks[section]
+        if track.unusable or track.blanked:
+            _repair(track, raw, rows, section, done, tuning.bridged)
+        if track.unusable < rows:
+            track.held = raw[rows - 1, section]
+            if track.absent or track.mode == ABSENT:
+                filters.prime(primer, raw, rows, section, filter_state)
+        track.absent = track.absent + 1 if track.unusable == rows else 0
+
+    filters.apply(sos, filter_state, raw, rows, clean)
+    _measure(clean, rows, slice_rows, stats)
+
+    attention = False
+    column = np.empty(rows)
+    for section in range(len(tracks)):
+        track = tracks[section]
+        # What stands in for missing samples carries the interference of one instant, which is no load.
+        patched = track.unusable > _PATCHED_SHARE * rows
+        track.unusable = 0
+        if track.absent and track.mode == ABSENT:
+            continue
+        about = stats[0, section] / rows
+        mean = clean[0, section] + about - track.drift
+        deviation = np.sqrt(max(stats[1, section] / rows - about * about, 0.0))
+        low, high = np.inf, -np.inf
+        for index in range(slices):
+            low, high = min(low, stats[2 + 2 * index, section]), max(high, stats[3 + 2 * index, section])
+        low, high = low - track.drift, high - track.drift
+
+        if track.mode == ABSENT:
+            detector.begin(track, LEAD, done, mean)
+            track.rest, track.noise = mean, deviation
+        elif track.mode == IDLE:
+            if not patched and detector.leaves_rest(track, tuning, mean, low, high, track.ringing > 0):
+                first, level = 0, detector.trigger_level(track, tuning)
+                while first < rows and abs(clean[first, section] - track.drift - track.rest) <= level:
+                    first += 1
+                detector.begin(track, ACTIVE, done + first % rows, track.rest)
+                track.before = track.reversals
+            if track.mode == ACTIVE or track.trace_slices > 2 * counters[PRE_TRIGGER]:
+                _keep_last_slices(track, trace, section, counters[PRE_TRIGGER], slice_rows)
+        track.ringing = max(track.ringing - 1, 0)
+
+        if track.trace_slices == 0:
+            track.trace_start, track.trace_merge = done, 1
+        _extend_trace(track, trace, section, stats, slices)
+        if not _within_gate(turns, section, low, high, tuning.gate_mpa):
+            for row in range(rows):
+                column[row] = clean[row, section] - track.drift
+            track.reversals = find_reversals(
+                column, tuning.gate_mpa, turns[section], reversals[section], track.reversals
+            )
+
+        if track.mode != IDLE:
+            origin = track.entry
+            if max(high - origin, origin - low) > max(track.high - origin, origin - track.low):
+                track.peak_start, track.peak_rows = done, rows
+                for row in range(rows):
+                    peaks[section, 0, row] = raw[row, section] - track.drift
+                    peaks[section, 1, row] = clean[row, section] - track.drift
+        if track.absent:
+            # The held value flushes the last real samples out of the filter, but says nothing about rest.
+            if track.mode != IDLE:
+                track.holes += 1
+                track.high, track.low = max(track.high, high), min(track.low, low)
+            if track.absent > tuning.bridged:
+                track.ended = INTERRUPTED
+        elif track.mode != IDLE:
+            detector.follow_episode(track, tuning, mean, deviation, low, high, done + rows)
+        elif not patched:
+            detector.follow_rest(track, tuning, mean, deviation)
+        attention |= track.ended != 0 or track.reversals + len(raw) > reversals.shape[1]
+
+    counters[DONE] += rows
+    counters[FILLED] = 0
+    return attention
+
+
+@kernel
+def advance(
+    values: Floats, columns: Ints, factors: Floats, limits: Floats,
+    sos: Floats, primer: Floats, tunings: Array, counters: Ints, tracks: Array, filter_state: Floats,
+    raw: Floats, turns: Floats, reversals: Floats, trace: Array, peaks: Array, clean: Floats, stats: Floats,
+) -> tuple[int, bool]:  # fmt: skip
+    """Take all rows, or stop where a section needs collecting. Returns the rows taken, and whether it does."""
+    first = 0
+    while first < len(values):
+        rows = min(len(values) - first, len(raw) - counters[FILLED])
+        _gather(values, first, rows, columns, factors, limits, tracks, raw, counters[FILLED])
+        first += rows
+        counters[FILLED] += rows
+        if counters[FILLED] == len(raw) and process_block(
+            sos,
+            primer,
+            tunings,
+            counters,
+            tracks,
+            filter_state,
+            raw,
+            turns,
+            reversals,
+            trace,
+            peaks,
+            clean,
+            stats,
+        ):
+            return first, True
+    return first, False

@@ -1,0 +1,214 @@
+"""Owns the arrays of the per-sample path, and hands out what it found as plain values."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from railstream.fatigue.rainflow import FRESH_TURN, undecided
+from railstream.jit import Array, Floats
+from railstream.signal import blocks, detector, filters
+from railstream.signal.detector import ABSENT, ACTIVE, IDLE, LEAD, RESTED
+from railstream.signal.scaling import Wiring
+from railstream.site.model import Detection, Filter
+
+_BLOCK_S = 0.24  # whole periods of 16.7 and 50 Hz, so they hardly move a block's mean
+_SLICES = 12
+_MIN_BLOCK = 8
+_REVERSAL_ROOM = 2048
+_PIECE_VALUES = 1 << 15
+
+
+class Lost(NamedTuple):
+    """Samples that could not be used, and the sample numbers between which they lie."""
+
+    missing: int
+    rejected: int
+    first: int
+    stop: int
+
+
+class Picture(NamedTuple):
+    """An episode's envelope (points × low, high) and the block of its peak (raw, filtered × samples)."""
+
+    start: int
+    step: int
+    envelope: Array
+    peak_start: int
+    peak: Array
+
+
+@dataclass(frozen=True)
+class Episode:
+    """A stretch between two rests. Stresses are free of drift, but still hold the gauge's offset."""
+
+    start: int
+    stop: int
+    high: float
+    low: float
+    rest: float
+    peak: float
+    rested: bool
+    first: bool
+    """It began with the data, not from a known rest."""
+    complete: bool
+    picture: Picture | None
+    """None if the episode does not stand out as a passage."""
+
+
+class Conditioner:
+    """The state of some sections over one unbroken run of samples."""
+
+    def __init__(self, sections: int, rate_hz: float, chain: Filter, detection: Detection) -> None:
+        slice_rows = max(round(_BLOCK_S * rate_hz / _SLICES), 1)
+        slices = max(round(_BLOCK_S * rate_hz / slice_rows), _MIN_BLOCK)
+        self.block = slice_rows * slices
+        band_hz = chain.lowpass_hz if filters.lowpass_applies(chain, rate_hz) else rate_hz / 2
+        self._chain = filters.design(chain, rate_hz, self.block)
+        self._tuning = detector.tune(detection, self.block, rate_hz, band_hz)
+        pre_trigger = round(detection.pre_trigger_s * rate_hz / slice_rows)
+        self._counters = np.array([0, 0, slice_rows, pre_trigger], np.int64)
+        self._tracks = np.zeros(sections, blocks.TRACK)
+        self._filter_state = np.zeros((2 * len(self._chain.sos), sections))
+        self._raw = np.zeros((self.block, sections))
+        self._turns = np.tile(FRESH_TURN, (sections, 1))
+        self._reversals = np.empty((sections, _REVERSAL_ROOM + self.block))
+        self._trace = np.empty((sections, blocks.TRACE_POINTS, 2), np.float32)
+        self._peaks = np.empty((sections, 2, self.block), np.float32)
+        self._arrays: tuple[Any, ...] = (
+            *self._chain,
+            *(self._tuning, self._counters, self._tracks, self._filter_state, self._raw, self._turns),
+            *(self._reversals, self._trace, self._peaks),
+            np.empty_like(self._raw),
+            np.empty((2 + 2 * slices, sections)),
+        )
+
+    @property
+    def done(self) -> int:
+        """Samples processed. Up to a block more have been taken."""
+        return int(self._counters[blocks.DONE])
+
+    @property
+    def drift(self) -> Floats:
+        return self._tracks["drift"]
+
+    def advance(self, values: Array, first: int, stop: int, wiring: Wiring) -> tuple[int, list[int]]:
+        """Take rows until some sections must be collected. Returns the next row and those sections."""
+        # One type of array means one compiled kernel. A piece this small is still in the cache when it is read.
+        rows = min(stop - first, max(_PIECE_VALUES // values.shape[1], 1))
+        piece = np.array(values[first : first + rows], np.float64, order="C")
+        taken, attention = blocks.advance(piece, *wiring, *self._arrays)
+        first += taken
+        if not attention:
+            return first, []
+        full = self._tracks["reversals"] > _REVERSAL_ROOM
+        return first, np.flatnonzero(full | (self._tracks["ended"] != 0)).tolist()
+
+    def close(self) -> None:
+        """The run is over: process what is left of a block, and end every episode."""
+        if self._counters[blocks.FILLED]:
+            blocks.process_block(*self._arrays)
+        self._tracks["ended"][self._tracks["ended"] == 0] = detector.INTERRUPTED
+
+    def at_rest(self, section: int) -> float | None:
+        """The level at which the section rests, if it does."""
+        track = self._tracks[section]
+        return float(track["rest"]) if track["mode"] == IDLE else None
+
+    def collect(self, section: int) -> tuple[Floats, Floats, Episode | None]:
+        """Hand over the reversals found at rest, those of the episode, and the episode if it has ended."""
+        track = self._tracks[section]
+        mode, ended, before = int(track["mode"]), int(track["ended"]), int(track["before"])
+        points = self._reversals[section, : track["reversals"]].copy()
+        if ended or mode == IDLE:
+            points = np.concatenate((points, undecided(self._turns[section])))
+            self._turns[section] = FRESH_TURN
+        track["reversals"] = track["before"] = 0
+        episode = self._episode(section) if ended and mode in (LEAD, ACTIVE) else None
+        if ended:
+            self._restart(track, ended)
+        if mode == IDLE:
+            return points, points[:0], None
+        # The two share a reversal, so that the episode's first range starts from the foot of the rise.
+        return points[:before], points[max(before - 1, 0) :], episode
+
+    def _restart(self, track: Any, ended: int) -> None:
+        if ended == RESTED:
+            track["mode"] = IDLE
+        elif track["absent"] or track["mode"] in (ABSENT, IDLE):
+            track["mode"] = ABSENT
+        else:
+            detector.begin(track, int(track["mode"]), self.done, float(track["rest"]))
+            track["holes"] = 1  # what follows is the rest of a passage
+        if track["mode"] in (IDLE, ABSENT):
+            track["holes"] = 0
+        track["ended"] = track["trace_slices"] = 0
+
+    def _episode(self, section: int) -> Episode:
+        track, tuning = self._tracks[section], self._tuning[0]
+        now = dict(zip(blocks.TRACK.names or (), track.item(), strict=True))
+        peak = max(now["high"] - now["rest"], now["rest"] - now["low"])
+        slack = max(detector.trigger_level(track, tuning), 0.1 * peak)
+        rested = now["ended"] == RESTED
+        began_at_rest = now["mode"] == ACTIVE or abs(now["entry"] - now["rest"]) <= slack
+        ended_at_rest = rested or (now["still"] > 0 and abs(now["level"] - now["rest"]) <= slack)
+        picture = None
+        if detector.is_passage(track, tuning):
+            picture = Picture(
+                now["trace_start"],
+                now["trace_merge"] * int(self._counters[blocks.SLICE]),
+                self._trace[section, : self._trace_points(section)].copy(),
+                now["peak_start"],
+                self._peaks[section, :, : now["peak_rows"]].copy(),
+            )
+        return Episode(
+            start=now["start"],
+            stop=now["stop"],
+            high=now["high"],
+            low=now["low"],
+            rest=now["rest"],
+            peak=peak,
+            rested=rested,
+            first=now["mode"] == LEAD,
+            complete=began_at_rest and ended_at_rest and not now["holes"],
+            picture=picture,
+        )
+
+    def _trace_points(self, section: int) -> int:
+        track = self._tracks[section]
+        return -(-int(track["trace_slices"]) // max(int(track["trace_merge"]), 1))
+
+    def collect_lost(self, section: int) -> Lost:
+        track = self._tracks[section]
+        lost = Lost(*(int(track[name]) for name in ("missing", "rejected", "lost_from", "lost_until")))
+        track["missing"] = track["rejected"] = 0
+        return lost
+
+    def save(self) -> dict[str, Any]:
+        """Only the parts of the buffers that are in use."""
+        tracks = self._tracks
+        rows = np.where(np.isin(tracks["mode"], (LEAD, ACTIVE)), tracks["peak_rows"], 0)
+        return {
+            "counters": self._counters,
+            "tracks": {name: tracks[name] for name in blocks.TRACK.names or ()},
+            "filter": self._filter_state,
+            "raw": self._raw[: self._counters[blocks.FILLED]],
+            "turns": self._turns,
+            "reversals": [row[:used] for row, used in zip(self._reversals, tracks["reversals"], strict=True)],
+            "trace": [row[: self._trace_points(index)] for index, row in enumerate(self._trace)],
+            "peaks": [row[:, :used] for row, used in zip(self._peaks, rows, strict=True)],
+        }
+
+    def load(self, saved: dict[str, Any]) -> None:
+        self._counters[:] = saved["counters"]
+        for name, column in saved["tracks"].items():
+            self._tracks[name] = column
+        self._filter_state[:] = saved["filter"]
+        self._raw[: len(saved["raw"])] = saved["raw"]
+        self._turns[:] = saved["turns"]
+        for section, (points, trace, peak) in enumerate(
+            zip(saved["reversals"], saved["trace"], saved["peaks"], strict=True)
+        ):
+            self._reversals[section, : len(points)] = points
+            self._trace[section, : len(trace)] = trace
+            self._peaks[section, :, : peak.shape[1]] = peak

@@ -1,0 +1,172 @@
+"""Baseline and passage detection for one section, a block of samples at a time.
+
+The baseline has two parts. `drift` follows the signal between trains, no faster than temperature can move
+it, and is subtracted here. `rest` is the level at which the drift-free signal last came to rest: zero load,
+or a parked train. An episode is everything from leaving that level to resting again.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from railstream.jit import Array, kernel
+from railstream.site.model import Detection
+
+# A section's mode. LEAD is the episode at the start of data, before any level is known to be rest.
+ABSENT, LEAD, IDLE, ACTIVE = range(4)
+# Why an episode ended.
+RESTED, INTERRUPTED = 1, 2
+
+BRIDGED_S = 5.0  # a passage carries on over missing samples for this long
+_LEAD_STILL_S = 1.4  # fits in the 2 s that a triggered logger keeps before a train
+_LONGEST_EPISODE_S = 600.0
+_DRIFT_LAG_S = 10.0
+_NOISE_LAG_S = 5.0
+_STEADY_IS_NOISE_S = 2.0  # trains move the mean of a block; interference does not
+_ENDLESS_IS_NOISE_S = 120.0
+_LEAD_NOISE_CAP_MPA = 2.0
+_NEAR_REST = 0.02  # of the episode's peak
+
+_LEVELS = ("band_mpa", "band_per_noise", "noise_factor", "min_peak_mpa", "gate_mpa")
+_GAINS = ("drift_gain", "max_drift_mpa", "noise_gain", "follow_drift")
+_BLOCK_COUNTS = ("quiet", "parked", "lead", "longest", "steady", "endless", "bridged")
+TUNING = np.dtype([(name, "f8") for name in _LEVELS + _GAINS] + [(name, "i8") for name in _BLOCK_COUNTS])
+
+DETECTOR_FIELDS = [
+    ("mode", "i8"),
+    ("ended", "i8"),
+    ("drift", "f8"),
+    ("rest", "f8"),
+    ("noise", "f8"),
+    ("level", "f8"),  # the mean over the blocks that have been steady
+    ("steady", "i8"),  # blocks for which the mean has stayed put
+    ("still", "i8"),  # blocks that were steady, and no wider than noise too
+    ("steadiest", "i8"),
+    ("age", "i8"),
+    ("entry", "f8"),  # the level at which the episode began
+    ("high", "f8"),
+    ("low", "f8"),
+    ("mean_high", "f8"),
+    ("mean_low", "f8"),
+    ("start", "i8"),  # sample numbers
+    ("stop", "i8"),
+]
+
+
+def tune(settings: Detection, block: int, rate_hz: float, band_hz: float) -> Array:
+    """The settings in blocks, as a record for the kernels. `band_hz` is the width of the filtered signal."""
+    block_s = block / rate_hz
+    tuning = np.zeros(1, TUNING)
+    for name, value in {
+        "band_mpa": settings.rest_band_mpa,
+        "band_per_noise": 5 / math.sqrt(max(2 * band_hz * block_s, 1)),
+        "noise_factor": settings.noise_factor,
+        "min_peak_mpa": settings.min_peak_mpa,
+        "gate_mpa": settings.gate_mpa,
+        "drift_gain": -math.expm1(-block_s / _DRIFT_LAG_S),
+        "max_drift_mpa": settings.max_drift_mpa_per_min * block_s / 60,
+        "noise_gain": -math.expm1(-block_s / _NOISE_LAG_S),
+        "follow_drift": not settings.count_thermal_cycles,
+    }.items():
+        tuning[name] = value
+    for name, seconds in {
+        "quiet": settings.quiet_s,
+        "parked": max(settings.parked_s, settings.quiet_s),
+        "lead": _LEAD_STILL_S,
+        "longest": _LONGEST_EPISODE_S,
+        "steady": _STEADY_IS_NOISE_S,
+        "endless": _ENDLESS_IS_NOISE_S,
+        "bridged": BRIDGED_S,
+    }.items():
+        tuning[name] = max(math.ceil(seconds / block_s), 2)
+    return tuning
+
+
+@kernel
+def rest_band(track: Any, tuning: Any) -> float:
+    """How far the mean of a block may lie from a level that it rests at."""
+    noise = min(track.noise, _LEAD_NOISE_CAP_MPA) if track.mode == LEAD else track.noise
+    return float(max(tuning.band_mpa, tuning.band_per_noise * noise))
+
+
+@kernel
+def trigger_level(track: Any, tuning: Any) -> float:
+    """How far a single sample may."""
+    return float(max(2 * tuning.band_mpa, tuning.noise_factor * track.noise))
+
+
+@kernel
+def begin(track: Any, mode: int, sample: int, entry: float) -> None:
+    track.mode = mode
+    track.start = track.stop = sample
+    track.entry = entry
+    track.age = track.steady = track.still = track.steadiest = 0
+    track.high = track.mean_high = -np.inf
+    track.low = track.mean_low = np.inf
+
+
+@kernel
+def leaves_rest(track: Any, tuning: Any, mean: float, low: float, high: float, ringing: bool) -> bool:
+    if abs(mean - track.rest) > rest_band(track, tuning):
+        return True
+    return not ringing and max(high - track.rest, track.rest - low) > trigger_level(track, tuning)
+
+
+@kernel
+def follow_rest(track: Any, tuning: Any, mean: float, deviation: float) -> None:
+    step = min(max(tuning.drift_gain * (mean - track.rest), -tuning.max_drift_mpa), tuning.max_drift_mpa)
+    if tuning.follow_drift:
+        track.drift += step
+    else:
+        track.rest += step
+    track.noise += tuning.noise_gain * (deviation - track.noise)
+
+
+@kernel
+def follow_episode(track: Any, tuning: Any, mean: float, deviation: float, low: float, high: float, stop: int) -> None:
+    """Take one block of an episode, and set `ended` if it is the last."""
+    track.age += 1
+    track.high, track.low = max(track.high, high), min(track.low, low)
+    track.mean_high, track.mean_low = max(track.mean_high, mean), min(track.mean_low, mean)
+
+    band = rest_band(track, tuning)
+    if track.steady == 0 or abs(mean - track.level) > band:
+        track.steady = track.still = 0
+        track.level = mean
+        track.stop = stop
+    track.steady += 1
+    track.level += (mean - track.level) / track.steady
+    track.still += 1
+    if high - low > 2 * trigger_level(track, tuning):
+        track.still = 0
+        track.stop = stop
+
+    if track.mode == LEAD:
+        # The first block may have been a train: a quieter one replaces its noise at once.
+        if deviation < 0.5 * track.noise:
+            track.noise = deviation
+        if track.steady > track.steadiest:
+            track.steadiest, track.rest = track.steady, track.level
+    if track.steady >= tuning.steady or track.age >= tuning.endless or deviation < track.noise:
+        track.noise += tuning.noise_gain * (deviation - track.noise)
+
+    offset = abs(track.level - track.rest)
+    near = offset <= max(band, _NEAR_REST * max(track.high - track.rest, track.rest - track.low))
+    wait = tuning.lead if track.mode == LEAD and track.steady == track.age else tuning.quiet
+    if track.still >= (wait if near else tuning.parked):
+        track.ended = RESTED
+        if offset > band:
+            track.rest = track.level
+    elif track.age >= tuning.longest:
+        track.ended = INTERRUPTED
+
+
+@kernel
+def is_passage(track: Any, tuning: Any) -> bool:
+    """Whether the episode stands out from the noise, by one sample or by the mean of a block."""
+    origin = track.rest if track.mode == LEAD else track.entry
+    peak = max(track.high - origin, origin - track.low)
+    swing = max(track.mean_high - origin, origin - track.mean_low)
+    stands_out = peak >= tuning.noise_factor * track.noise or swing >= 2 * rest_band(track, tuning)
+    return bool(peak >= tuning.min_peak_mpa and stands_out)

@@ -1,0 +1,112 @@
+"""Removal of traction interference (Grigoriou 2015, chapter 2).
+
+A notch on each supply harmonic above the signal band, then a low-pass. Lines inside the band stay in on
+purpose: wheel flats put real energy there.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from railstream.jit import Floats, kernel
+from railstream.site.model import Filter
+
+_HIGHEST_LOWPASS = 0.45  # of the sampling rate
+_HIGHEST_NOTCH = 0.49
+_MAINS_FROM_HZ = 40.0
+
+
+class Chain(NamedTuple):
+    sos: Floats
+    """Second-order sections, as SciPy lays them out."""
+    primer: Floats
+    """Times a first block of samples, gives the state that the filter would have had after a long run."""
+
+
+def notch_frequencies(settings: Filter, rate_hz: float) -> list[float]:
+    """Traction current is symmetric and has odd harmonics; mains hum reaches gauges with even ones too."""
+    if not settings.supply_hz:
+        return []
+    odd = settings.harmonics == "odd" or (settings.harmonics == "auto" and settings.supply_hz < _MAINS_FROM_HZ)
+    orders = range(1, int(_HIGHEST_NOTCH * rate_hz / settings.supply_hz) + 1, 2 if odd else 1)
+    lines = [order * settings.supply_hz for order in orders]
+    return [line for line in lines if line > settings.notch_above_hz][: settings.max_notches]
+
+
+def lowpass_applies(settings: Filter, rate_hz: float) -> bool:
+    return 0 < settings.lowpass_hz <= _HIGHEST_LOWPASS * rate_hz
+
+
+@lru_cache(maxsize=64)
+def design(settings: Filter, rate_hz: float, block: int) -> Chain:
+    from scipy import signal  # a second to import, so only where samples are filtered
+
+    lines = notch_frequencies(settings, rate_hz)
+    stages = [np.concatenate(signal.iirnotch(f, f / settings.notch_width_hz, rate_hz)) for f in lines]
+    if lowpass_applies(settings, rate_hz):
+        stages.extend(signal.butter(settings.lowpass_order, settings.lowpass_hz, fs=rate_hz, output="sos"))
+    sos = np.array(stages).reshape(-1, 6)
+    return Chain(sos, _primer(sos, 2 * np.pi * np.array(lines) / rate_hz, block))
+
+
+def _steady_state(sos: Floats, omega: float) -> np.ndarray:
+    """The filter's state at sample 0 of an endless input exp(iωn)."""
+    delay = np.exp(-1j * omega)
+    state = np.empty((len(sos), 2), complex)
+    given = 1 + 0j
+    for index, (b0, b1, b2, _, a1, a2) in enumerate(sos):
+        out = given * (b0 + b1 * delay + b2 * delay**2) / (1 + a1 * delay + a2 * delay**2)
+        state[index] = out - b0 * given, (b2 * given - a2 * out) * delay
+        given = out
+    return state.ravel()
+
+
+def _primer(sos: Floats, omegas: Floats, block: int) -> Floats:
+    """Fit the lines to the first block, and take what is left of its first samples as the offset.
+
+    Started from that state, the filter rings neither on a gauge's offset nor on the interference.
+    """
+    steps = np.arange(block)
+    if 4 * len(omegas) > block:
+        omegas = omegas[:0]
+    waves = np.exp(1j * np.outer(steps, omegas))
+    lines = np.hstack((waves.real, waves.imag))
+    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, block), 3)
+    amplitudes = np.linalg.pinv(np.hstack((lines, trend)), rcond=1e-3)[: lines.shape[1]]
+    first = max(block // 50, 1)
+    offset = (np.eye(first, block) - lines[:first] @ amplitudes).mean(axis=0)
+    states = np.array([_steady_state(sos, omega) for omega in omegas]).reshape(len(omegas), 2 * len(sos)).T
+    primer: Floats = np.hstack((states.real, states.imag)) @ amplitudes
+    primer += np.outer(_steady_state(sos, 0.0).real, offset)
+    return primer
+
+
+@kernel
+def prime(primer: Floats, block: Floats, rows: int, column: int, state: Floats) -> None:
+    """Set one column's state from its first block. Too short a block gives only its mean as the offset."""
+    mean = 0.0
+    for row in range(rows):
+        mean += block[row, column] / rows
+    for index in range(len(primer)):
+        total = 0.0
+        for row in range(len(block)):
+            total += primer[index, row] * (block[row, column] if rows == len(block) else mean)
+        state[index, column] = total
+
+
+@kernel
+def apply(sos: Floats, state: Floats, block: Floats, rows: int, out: Floats) -> None:
+    """Filter all columns at once (transposed direct form II)."""
+    columns = block.shape[1]
+    for row in range(rows):
+        for column in range(columns):
+            out[row, column] = block[row, column]
+        for stage in range(len(sos)):
+            b0, b1, b2, a1, a2 = sos[stage, 0], sos[stage, 1], sos[stage, 2], sos[stage, 4], sos[stage, 5]
+            for column in range(columns):
+                given = out[row, column]
+                result = b0 * given + state[2 * stage, column]
+                state[2 * stage, column] = b1 * given - a1 * result + state[2 * stage + 1, column]
+                state[2 * stage + 1, column] = b2 * given - a2 * result
+                out[row, column] = result

@@ -1,0 +1,73 @@
+"""Reading a site file, with errors that point at the key."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from railstream.errors import RailstreamError
+from railstream.site.model import SITE_FORMAT, Site
+
+MAX_SITE_BYTES = 16 << 20
+_MOST_PROBLEMS = 5
+
+
+def load_site(path: Path) -> Site:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_SITE_BYTES + 1)
+    except OSError as error:
+        raise RailstreamError(f"cannot read the site file {path}: {error.strerror}") from None
+    if len(content) > MAX_SITE_BYTES:
+        raise RailstreamError(f"{path}: a site file is at most {MAX_SITE_BYTES >> 20} MiB")
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise RailstreamError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    return parse_site(text, str(path))
+
+
+def parse_site(text: str, origin: str = "site") -> Site:
+    try:
+        document = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise RailstreamError(f"{origin} is not valid TOML: {error}") from None
+    version = document.get("format", SITE_FORMAT)
+    if version != SITE_FORMAT:
+        raise RailstreamError(
+            f"{origin} has format {version!r}, and this railstream reads format {SITE_FORMAT}. Upgrade it."
+        )
+    try:
+        return Site.model_validate(document)
+    except ValidationError as error:
+        problems = [
+            _describe(problem["loc"], problem["type"], problem["msg"], document)
+            for problem in error.errors()
+            # A list whose items all failed is also reported as too short.
+            if not (problem["type"] == "too_short" and problem["input"])
+        ]
+        raise RailstreamError(f"{origin}: " + "\n  ".join(problems[:_MOST_PROBLEMS])) from None
+
+
+def _describe(location: tuple[int | str, ...], kind: str, message: str, document: Any) -> str:
+    """Name the place as the user wrote it: bridge 'b1' > section 'S1' > curve."""
+    steps: list[str] = []
+    for step in location:
+        if isinstance(step, int) and isinstance(document, list):
+            document = document[step]
+            name = document.get("id") or document.get("rule") if isinstance(document, dict) else None
+            steps[-1] += f" '{name}'" if name else f" {step + 1}"
+        else:
+            document = document.get(step) if isinstance(document, dict) else None
+            steps.append(str(step))
+    if kind == "missing":
+        message = "this key is missing"
+    elif kind == "tuple_type" and isinstance(document, dict):
+        message = "write this table's heading with double brackets, [[like.this]]"
+    elif kind != "value_error" and not isinstance(document, dict | list):
+        message += f", not {document!r}"
+    return ": ".join(filter(None, [" > ".join(steps), message.removeprefix("Value error, ")]))

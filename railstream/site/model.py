@@ -1,0 +1,250 @@
+"""Every setting of a site file, with its default and its limits. docs/site-file.md explains them."""
+
+from collections import Counter
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from railstream import units
+from railstream.errors import RailstreamError, suggestion
+
+SITE_FORMAT = 1
+
+
+def _printable(name: str) -> str:
+    if not name.isprintable() or name != name.strip():
+        raise ValueError("a name cannot hold control characters, or begin or end with a space")
+    return name
+
+
+Name = Annotated[str, Field(min_length=1, max_length=120), AfterValidator(_printable)]
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+NotNegative = Annotated[float, Field(ge=0, le=1e12)]
+Factor = Annotated[float, Field(ge=0.1, le=10)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            for key in given.keys() - cls.model_fields.keys():
+                raise ValueError(f"unknown key '{key}'. {suggestion(str(key), cls.model_fields)}")
+        return given
+
+
+def _unique(kind: str, names: Iterable[str]) -> None:
+    for name, times in Counter(names).items():
+        if times > 1:
+            raise ValueError(f"the {kind} id '{name}' is used {times} times")
+
+
+class Gauge(Settings):
+    id: Name
+    unit: str = units.MICROSTRAIN
+    sign: Literal[1, -1] = 1
+    calibration: Positive = 1.0
+    gauge_factor: Positive | None = None
+    bridge_factor: Positive = 1.0
+    excitation_v: Positive | None = None
+    gain: Positive = 1.0
+    max_microstrain: Positive = 10_000.0
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str) -> str:
+        try:
+            return units.canonical(unit)
+        except RailstreamError as error:
+            raise ValueError(str(error)) from None
+
+    @model_validator(mode="after")
+    def _electrical_units_need_factors(self) -> Self:
+        quantity = units.quantity(self.unit)
+        if quantity in ("voltage", "ratio") and self.gauge_factor is None:
+            raise ValueError(f"a gauge that reads in {self.unit} needs gauge_factor")
+        if quantity == "voltage" and self.excitation_v is None:
+            raise ValueError(f"a gauge that reads in {self.unit} needs excitation_v")
+        return self
+
+
+class Curve(Settings):
+    kind: Literal["en1993", "en1993-shear", "welded", "riveted", "rebar", "custom"] = "en1993"
+    detail: Annotated[float, Field(ge=1, le=2000)] | None = None
+    bar: Literal["straight", "welded", "connection"] | None = None
+    slopes: tuple[Annotated[float, Field(ge=1, le=30)], ...] | None = None
+    knee_cycles: tuple[Positive, ...] | None = None
+    reference_cycles: Positive | None = None
+    cutoff_cycles: Positive | None = None
+    gamma_ff: Factor = 1.0
+    gamma_mf: Factor = 1.0
+
+    @model_validator(mode="after")
+    def _keys_fit_the_kind(self) -> Self:
+        own = {
+            "rebar": {"bar"},
+            "custom": {"detail", "slopes", "knee_cycles", "reference_cycles", "cutoff_cycles"},
+        }.get(self.kind, {"detail"})
+        for key in self.model_dump(exclude_none=True).keys() - own - {"kind", "gamma_ff", "gamma_mf"}:
+            raise ValueError(f"'{key}' does not apply to a curve of kind '{self.kind}'")
+        if "detail" in own and self.detail is None:
+            raise ValueError("'detail' is missing: the detail category in MPa")
+        if self.kind == "custom":
+            knees = self.knee_cycles or ()
+            if not self.slopes or len(knees) != len(self.slopes) - 1:
+                raise ValueError("a custom curve needs 'slopes', and one 'knee_cycles' between each two")
+            if any(a >= b for a, b in pairwise([*knees, self.cutoff_cycles or float("inf")])):
+                raise ValueError("'knee_cycles' must rise, and end below 'cutoff_cycles'")
+        return self
+
+
+class Reliability(Settings):
+    target_beta: Annotated[float, Field(ge=0, le=10)] = 3.1
+    miner_cov: Annotated[float, Field(ge=0.01, le=2)] = 0.3
+    strength_cov: Annotated[float, Field(ge=0.01, le=2)] | None = None
+    stress_cov: Annotated[float, Field(ge=0, le=1)] = 0.06
+    return_years: Positive = 100.0
+
+
+class AlertRule(Settings):
+    rule: Literal["damage_rate", "damage_budget", "unusual_rate", "passage_stress", "passage_damage", "beta", "damage"]
+    name: Name | None = None
+    limit: Positive | None = None
+    window: Literal["hour", "day", "week"] | None = None
+    severity: Literal["info", "warning", "critical"] = "warning"
+    hysteresis: Annotated[float, Field(ge=0, lt=1)] | None = None
+
+    @property
+    def id(self) -> str:
+        return self.name or self.rule
+
+    @model_validator(mode="after")
+    def _keys_fit_the_rule(self) -> Self:
+        if self.limit is None and self.rule in ("damage_rate", "passage_stress", "passage_damage"):
+            raise ValueError(f"the rule '{self.rule}' needs a limit")
+        if self.window is not None and self.rule not in ("damage_rate", "damage_budget"):
+            raise ValueError(f"'window' does not apply to the rule '{self.rule}'")
+        return self
+
+
+DEFAULT_ALERTS = (
+    AlertRule(rule="damage_budget"),
+    AlertRule(rule="unusual_rate"),
+    AlertRule(rule="beta", severity="critical"),
+    AlertRule(rule="damage", severity="critical"),
+)
+
+
+def _distinct_rules(rules: tuple[AlertRule, ...]) -> tuple[AlertRule, ...]:
+    if len({rule.id for rule in rules}) < len(rules):
+        raise ValueError("two alerts share a rule; give each its own 'name'")
+    return rules
+
+
+AlertRules = Annotated[tuple[AlertRule, ...], AfterValidator(_distinct_rules)]
+
+
+class Section(Settings):
+    id: Name
+    gauges: Annotated[dict[Name, float], Field(min_length=1)]
+    modulus_gpa: Annotated[float, Field(ge=1, le=1000)] = 210.0
+    stress_concentration: Annotated[float, Field(gt=0, le=100)] = 1.0
+    permanent_mpa: Annotated[float, Field(ge=-5000, le=5000)] = 0.0
+    prior_damage: Annotated[float, Field(ge=0, le=1000)] = 0.0
+    curve: Curve
+    reliability: Reliability = Reliability()
+    alert: AlertRules = ()
+
+    @field_validator("gauges", mode="before")
+    @classmethod
+    def _one_gauge_by_name(cls, gauges: Any) -> Any:
+        return {gauges: 1.0} if isinstance(gauges, str) else gauges
+
+    @field_validator("gauges")
+    @classmethod
+    def _weights_are_usable(cls, gauges: dict[str, float]) -> dict[str, float]:
+        if not all(0 < abs(weight) <= 1000 for weight in gauges.values()):
+            raise ValueError("a gauge's weight must lie between -1000 and 1000, and not be 0")
+        return gauges
+
+
+class Filter(Settings):
+    supply_hz: Annotated[float, Field(ge=0, le=1000)] = 16.7
+    harmonics: Literal["auto", "odd", "all"] = "auto"
+    notch_above_hz: NotNegative = 75.0
+    notch_width_hz: Annotated[float, Field(ge=0.1, le=20)] = 2.0
+    max_notches: Annotated[int, Field(ge=0, le=40)] = 12
+    lowpass_hz: NotNegative = 75.0
+    lowpass_order: Annotated[int, Field(ge=1, le=12)] = 4
+
+    @field_validator("supply_hz")
+    @classmethod
+    def _a_real_supply(cls, supply_hz: float) -> float:
+        if 0 < supply_hz < 10:
+            raise ValueError("a supply is 16.7, 50 or 60 Hz or near them; 0 turns the notches off")
+        return supply_hz
+
+
+class Detection(Settings):
+    min_peak_mpa: Positive = 2.0
+    noise_factor: Annotated[float, Field(ge=3, le=100)] = 6.0
+    rest_band_mpa: Positive = 0.5
+    pre_trigger_s: Annotated[float, Field(ge=0, le=5)] = 2.0
+    quiet_s: Annotated[float, Field(gt=0, le=300)] = 3.0
+    parked_s: Annotated[float, Field(gt=0, le=300)] = 30.0
+    max_parked_hours: Positive = 24.0
+    max_drift_mpa_per_min: NotNegative = 1.0
+    count_thermal_cycles: bool = False
+    gate_mpa: NotNegative = 1.0
+
+
+class Bridge(Settings):
+    id: Name
+    name: str = ""
+    simulated: bool = False
+    files: Annotated[str, Field(min_length=1)] | None = None
+    rate_hz: Positive | None = None
+    timezone: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "excel"] | None = None
+    recording: Literal["continuous", "triggered"] = "continuous"
+    max_silence_hours: Positive = 24.0
+    service_years: Annotated[float, Field(gt=0, le=1000)] = 100.0
+    traffic_growth: Annotated[float, Field(ge=-0.2, le=0.2)] = 0.0
+    passages_per_day: Positive | None = None
+    min_covered_hours: Positive = 20.0
+    assess_every_s: Annotated[int, Field(ge=1, le=86_400)] = 300
+    filter: Filter = Filter()
+    detection: Detection = Detection()
+    gauge: tuple[Gauge, ...]
+    section: Annotated[tuple[Section, ...], Field(min_length=1)]
+    alert: AlertRules = DEFAULT_ALERTS
+
+    @model_validator(mode="after")
+    def _sections_name_known_gauges(self) -> Self:
+        _unique("gauge", (gauge.id for gauge in self.gauge))
+        _unique("section", (section.id for section in self.section))
+        known = [gauge.id for gauge in self.gauge]
+        for section in self.section:
+            for name in section.gauges.keys() - known:
+                raise ValueError(f"section '{section.id}' uses the unknown gauge '{name}'. {suggestion(name, known)}")
+        return self
+
+    def rules(self, section: Section) -> tuple[AlertRule, ...]:
+        """The bridge's alert rules and the section's own, which replace those of the same name."""
+        return tuple({rule.id: rule for rule in (*self.alert, *section.alert)}.values())
+
+
+class Site(Settings):
+    format: int = SITE_FORMAT
+    bridge: Annotated[tuple[Bridge, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _bridges_are_distinct(self) -> Self:
+        _unique("bridge", (bridge.id for bridge in self.bridge))
+        return self

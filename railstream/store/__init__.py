@@ -1,0 +1,1 @@
+"""Results and engine state on disk."""

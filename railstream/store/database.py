@@ -1,0 +1,217 @@
+"""The SQLite store of one site. Results and the state that produced them are committed together."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from railstream import outputs
+from railstream.clock import HOUR_S, NS
+from railstream.engine import checkpoint
+from railstream.engine.bridge import Engine
+from railstream.errors import RailstreamError
+from railstream.results import Passage, Result, Status
+
+STORE_FORMAT = 1
+_APPLICATION_ID = 0x52535442
+KEPT_TRACES = 20
+
+PASSAGE_COLUMNS = (
+    "bridge", "section", "time_ns", "duration_s", "max_mpa", "min_mpa", "max_range_mpa", "cycles", "damage",
+    "total_damage", "complete",
+)  # fmt: skip
+
+# A provisional row comes from ending the data where they stop for now. More data replace it.
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE checkpoints (bridge TEXT PRIMARY KEY, state BLOB NOT NULL);
+CREATE TABLE notes (name TEXT PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE passages (
+    bridge TEXT, section TEXT, time_ns INTEGER, duration_s REAL, max_mpa REAL, min_mpa REAL,
+    max_range_mpa REAL, cycles REAL, damage REAL, total_damage REAL, complete INTEGER, provisional INTEGER,
+    PRIMARY KEY (bridge, section, time_ns)
+) WITHOUT ROWID;
+CREATE TABLE traces (
+    bridge TEXT, section TEXT, time_ns INTEGER, damage REAL, max_range_mpa REAL, provisional INTEGER,
+    trace BLOB, PRIMARY KEY (bridge, section, time_ns)
+);
+CREATE TABLE trend (
+    bridge TEXT, section TEXT, hour INTEGER, time_ns INTEGER, damage REAL, used_life REAL,
+    damage_per_day REAL, damage_per_year REAL, beta REAL, provisional INTEGER,
+    PRIMARY KEY (bridge, section, hour, provisional)
+) WITHOUT ROWID;
+CREATE TABLE events (
+    kind TEXT, bridge TEXT, section TEXT, time_ns INTEGER, key TEXT, json TEXT, provisional INTEGER,
+    PRIMARY KEY (kind, bridge, section, time_ns, key)
+);
+CREATE TABLE files (
+    bridge TEXT, fingerprint TEXT, name TEXT, gauges TEXT, sections TEXT, shift_ns INTEGER, start_ns INTEGER,
+    end_ns INTEGER, frames INTEGER, finished INTEGER, PRIMARY KEY (bridge, fingerprint)
+);
+CREATE INDEX passages_provisional ON passages (bridge) WHERE provisional;
+CREATE INDEX trend_provisional ON trend (bridge) WHERE provisional;
+CREATE INDEX events_provisional ON events (bridge) WHERE provisional;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {STORE_FORMAT};
+COMMIT;
+"""
+_PRUNE_TRACES = f"""
+DELETE FROM traces WHERE bridge = :bridge AND section = :section AND time_ns NOT IN (
+    SELECT * FROM (SELECT time_ns FROM traces WHERE bridge = :bridge AND section = :section
+                   ORDER BY damage DESC, max_range_mpa DESC LIMIT {KEPT_TRACES})
+    UNION SELECT * FROM (SELECT time_ns FROM traces WHERE bridge = :bridge AND section = :section
+                         ORDER BY time_ns DESC LIMIT {KEPT_TRACES}))
+"""
+
+
+class StoreError(RailstreamError):
+    """The store cannot be opened or written. What it held is intact."""
+
+
+class Store:
+    """Without a folder the store is temporary. Only one process may have a folder open."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+        self._lock: sqlite3.Connection | None = None
+        try:
+            if folder is not None:
+                folder.mkdir(parents=True, exist_ok=True)
+                self._lock = _lock(folder)
+            self._db = sqlite3.connect(folder / outputs.STORE if folder else "", isolation_level=None)
+            self._db.row_factory = sqlite3.Row
+            self._prepare()
+        except (OSError, sqlite3.Error) as error:
+            self.close()
+            raise StoreError(f"cannot open the store in {folder}: {error}") from None
+        except StoreError:
+            self.close()
+            raise
+
+    def _prepare(self) -> None:
+        application, version = (self.value(f"PRAGMA {name}") for name in ("application_id", "user_version"))
+        empty = not self.value("SELECT count(*) FROM sqlite_master")
+        if not empty and application != _APPLICATION_ID:
+            raise StoreError(f"{outputs.STORE} in {self.folder} is not a railstream store")
+        if version > STORE_FORMAT:
+            raise StoreError(
+                f"the store in {self.folder} has format {version}, and this railstream reads up to "
+                f"{STORE_FORMAT}. Upgrade it."
+            )
+        self._db.execute("PRAGMA journal_mode = WAL")
+        self._db.execute("PRAGMA synchronous = FULL")
+        if empty:
+            self._db.executescript(_SCHEMA)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        for connection in (getattr(self, "_db", None), self._lock):
+            if connection is not None:
+                connection.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        try:
+            self._db.execute("BEGIN IMMEDIATE")
+            yield
+            self._db.execute("COMMIT")
+        except sqlite3.OperationalError as error:
+            raise StoreError(f"cannot write to the store in {self.folder}: {error}") from None
+        finally:
+            if self._db.in_transaction:
+                self._db.execute("ROLLBACK")
+
+    def rows(self, query: str, *parameters: Any) -> Iterator[sqlite3.Row]:
+        return self._db.execute(query, parameters)
+
+    def value(self, query: str, *parameters: Any) -> Any:
+        row = self._db.execute(query, parameters).fetchone()
+        return None if row is None else row[0]
+
+    def put(self, table: str, *values: Any) -> None:
+        self._db.execute(f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(values))})", values)
+
+    def clear(self) -> None:
+        for (table,) in list(self.rows("SELECT name FROM sqlite_master WHERE type = 'table'")):
+            self._db.execute(f"DELETE FROM {table}")
+
+    def note(self, name: str) -> Any:
+        return json.loads(self.value("SELECT json FROM notes WHERE name = ?", name) or "null")
+
+    def put_note(self, name: str, value: Any) -> None:
+        self.put("notes", name, json.dumps(value))
+
+    def bridges(self) -> list[str]:
+        return [row[0] for row in self.rows("SELECT bridge FROM checkpoints ORDER BY bridge")]
+
+    def engine(self, bridge: str) -> Engine | None:
+        state = self.value("SELECT state FROM checkpoints WHERE bridge = ?", bridge)
+        return None if state is None else Engine.restore(state)
+
+    def put_engine(self, engine: Engine) -> None:
+        """Call before adding the results that led to this state: it withdraws the provisional ones."""
+        self.put("checkpoints", engine.bridge.id, engine.save())
+        for table in ("passages", "traces", "trend", "events"):
+            self._db.execute(f"DELETE FROM {table} WHERE provisional AND bridge = ?", (engine.bridge.id,))
+
+    def add(self, results: Iterable[Result], provisional: bool = False) -> None:
+        traced: dict[tuple[str, str], list[Passage]] = {}
+        for result in results:
+            place = (result.bridge, result.section)
+            if isinstance(result, Passage):
+                self.put("passages", *(getattr(result, name) for name in PASSAGE_COLUMNS), provisional)
+                traced.setdefault(place, []).append(result)
+            elif isinstance(result, Status):
+                figures = (
+                    result.damage,
+                    result.used_life,
+                    result.damage_rates["day"],
+                    result.damage_per_year,
+                )
+                hour = result.time_ns // (HOUR_S * NS)
+                self.put("trend", *place, hour, result.time_ns, *figures, result.beta, provisional)
+            else:
+                text = json.dumps(result.as_dict())
+                self.put("events", result.kind, *place, result.time_ns, result.key, text, provisional)
+        for place, passages in traced.items():
+            self._add_traces(place, passages, provisional)
+
+    def _add_traces(self, place: tuple[str, str], passages: list[Passage], provisional: bool) -> None:
+        """Only the worst and the latest passages keep their traces."""
+        worst = sorted(passages, key=lambda passage: (passage.damage, passage.max_range_mpa))[-KEPT_TRACES:]
+        for passage in {one.time_ns: one for one in worst + passages[-KEPT_TRACES:]}.values():
+            if passage.trace is not None:
+                packed = zlib.compress(checkpoint.encode(vars(passage.trace)), 1)
+                self.put(
+                    "traces",
+                    *place,
+                    passage.time_ns,
+                    passage.damage,
+                    passage.max_range_mpa,
+                    provisional,
+                    packed,
+                )
+        if not provisional:
+            self._db.execute(_PRUNE_TRACES, {"bridge": place[0], "section": place[1]})
+
+
+def _lock(folder: Path) -> sqlite3.Connection:
+    """SQLite's own lock works on every system, and ends with the process."""
+    lock = sqlite3.connect(folder / f"{outputs.STORE}.lock", timeout=0, isolation_level=None)
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError as error:
+        lock.close()
+        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+            raise
+        raise StoreError(f"another railstream process is using {folder}") from None
+    return lock

@@ -1,0 +1,77 @@
+"""Which files a store has counted, how far, and where those without a date were put."""
+
+import json
+from dataclasses import astuple, dataclass
+
+from railstream.clock import HOUR_S, NS, UNDATED_BEFORE_NS
+from railstream.errors import RailstreamError
+from railstream.store.database import Store
+
+_APART_NS = HOUR_S * NS
+_RESTART_NS = NS  # a clock that starts this near to zero was started with the file
+
+
+@dataclass
+class FileRecord:
+    bridge: str
+    fingerprint: str
+    name: str
+    gauges: str
+    sections: str
+    """The sections that it has been counted for. A new section needs the file again."""
+    shift_ns: int
+    start_ns: int
+    end_ns: int
+    frames: int = 0
+    finished: bool = False
+
+
+class FileLog:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        records = [FileRecord(*row) for row in store.rows("SELECT * FROM files")]
+        self._records = {(record.bridge, record.fingerprint): record for record in records}
+        self._changed: list[FileRecord] = []
+
+    def open(
+        self, bridge: str, fingerprint: str, name: str, gauges: list[str], sections: list[str], start_ns: int
+    ) -> FileRecord:
+        """`name` stays the same while a file grows; `fingerprint` while it is renamed."""
+        wanted = json.dumps(sorted(sections))
+        record = self._records.get((bridge, fingerprint))
+        if record is None:
+            shift_ns = self._place(bridge, name, set(gauges), start_ns)
+            start_ns += shift_ns
+            record = FileRecord(bridge, fingerprint, name, json.dumps(gauges), wanted, shift_ns, start_ns, start_ns)
+            self._records[bridge, fingerprint] = record
+        elif record.sections != wanted:
+            record.sections, record.frames, record.finished = wanted, 0, False
+        self._changed.append(record)
+        return record
+
+    def _place(self, bridge: str, name: str, gauges: set[str], start_ns: int) -> int:
+        """Files whose clocks all start at zero are separate recordings, and are laid one after another."""
+        if abs(start_ns) >= _RESTART_NS:
+            return 0
+        undated = [
+            record
+            for record in self._records.values()
+            if record.bridge == bridge
+            and record.start_ns < UNDATED_BEFORE_NS
+            and gauges & set(json.loads(record.gauges))
+        ]
+        for record in undated:
+            if record.name == name:
+                return record.shift_ns
+        if all(record.start_ns >= _RESTART_NS for record in undated):
+            return 0
+        shift_ns = (max(record.end_ns for record in undated) // _APART_NS + 2) * _APART_NS
+        if shift_ns >= UNDATED_BEFORE_NS:
+            raise RailstreamError("too many recordings without a date for one store; give them timestamps")
+        return shift_ns
+
+    def write(self) -> None:
+        """Inside the transaction that holds the engines' state."""
+        for record in self._changed:
+            self._store.put("files", *astuple(record))
+        self._changed = self._changed[-1:]

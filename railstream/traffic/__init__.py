@@ -1,0 +1,1 @@
+"""Trains and their effect on a structure."""

@@ -1,0 +1,121 @@
+"""What several test modules build their cases from."""
+
+import contextlib
+import io
+import json
+import os
+import shutil
+import sys
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+
+from railstream.cli.main import main
+from railstream.clock import NS
+from railstream.engine.bridge import Engine
+from railstream.frames import StrainFrame
+from railstream.site.model import Bridge
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
+MONDAY_NS = 1_740_960_000 * NS  # 2025-03-03 00:00 UTC
+NO_FILTER = {"supply_hz": 0, "lowpass_hz": 0}
+
+
+def program(name):
+    """The path of a system program. Without it the test is skipped, unless all programs are required."""
+    path = shutil.which(name)
+    if path is None:
+        (pytest.fail if os.environ.get("RAILSTREAM_TEST_NO_SKIP") else pytest.skip)(f"{name} is not installed")
+    return path
+
+
+def bridge(names=("S1",), section=None, unit="MPa", **settings):
+    """A bridge with one section for each gauge. Its gauges read stress unless told otherwise."""
+    own = {"curve": {"detail": 71}} | (section or {})
+    sections = [{"id": name, "gauges": name} | own for name in names]
+    return Bridge(id="b", gauge=[{"id": name, "unit": unit} for name in names], section=sections, **settings)
+
+
+def frame(values, start_s=0.0, rate=100.0, names=("S1",), **more):
+    values = np.asarray(values, float)
+    columns = values.reshape(len(values), len(names))
+    return StrainFrame("b", MONDAY_NS + round(start_s * NS), rate, tuple(names), columns, **more)
+
+
+def cut(whole, edges):
+    return [whole.rows(a, b) for a, b in pairwise([0, *sorted(set(map(int, edges)) - {0}), len(whole)]) if b > a]
+
+
+def humps(seconds, trains, rate=100.0, noise=0.0, seed=0):
+    """A quiet signal with a smooth hump for each (start, duration, height)."""
+    t = np.arange(round(seconds * rate)) / rate
+    signal = noise * np.random.default_rng(seed).standard_normal(len(t))
+    for start, duration, height in trains:
+        inside = (t >= start) & (t <= start + duration)
+        signal[inside] += height * np.sin(np.pi * (t[inside] - start) / duration) ** 2
+    return signal
+
+
+def en1993_life(range_mpa, detail=71):
+    """EN 1993-1-9 written out, apart from the product's curves."""
+    knee = detail * (2 / 5) ** (1 / 3)
+    if range_mpa >= knee:
+        return 2e6 * (detail / range_mpa) ** 3
+    return 5e6 * (knee / range_mpa) ** 5 if range_mpa >= knee * (5 / 100) ** (1 / 5) else np.inf
+
+
+@dataclass
+class Outcome:
+    engine: Engine
+    results: list
+
+    def of(self, kind, section=None):
+        return [r for r in self.results if r.kind == kind and section in (None, r.section)]
+
+    @property
+    def status(self):
+        return self.engine.statuses()[0]
+
+
+def run(settings, frames, restoring=False):
+    engine, results = Engine(settings), []
+    for one in [frames] if isinstance(frames, StrainFrame) else frames:
+        results += engine.feed(one)
+        if restoring:
+            engine = Engine.restore(engine.save())
+    return Outcome(engine, results + engine.finish())
+
+
+@dataclass
+class Printed:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out, parse_constant=lambda name: 1 / 0)
+
+    def refused(self, *words):
+        """One clear message that holds these words."""
+        return self.code != 0 and not self.out and self.err.count("Error") == 1 and all(w in self.err for w in words)
+
+
+def cli(*arguments):
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["railstream", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            return Printed(stop.code or 0, out.getvalue(), err.getvalue())
+    raise AssertionError("the command line always exits")
