@@ -131,7 +131,7 @@ def assess(ledger: Ledger, start_ns: int, now_ns: int) -> Status:
         uncovered, per_year = missed * total.damage, yearly * total.damage
         used += missed * total.design_damage
         cycles, repeats = ledger.all_cycles(), 1 + missed + yearly * future_years
-        equivalent = life.equivalent_range_mpa(cycles, ledger.curve.slopes[0], repeats)
+        equivalent = life.equivalent_range_mpa(ledger.curve, repeats * total.damage)
         remaining = life.remaining_life_years(used, yearly * total.design_damage, bridge.traffic_growth)
         if math.isinf(remaining):
             remaining, reasons["remaining_life_years"] = (

@@ -107,7 +107,7 @@ class Engine:
     ) -> list[Result]:
         results: list[Result] = []
         sections = {section.id: section for section in bridge.section}
-        span = stream.timeline.covered.span()
+        span = stream.seen.span()
         for ledger in stream.ledgers:
             name = ledger.section.id
             ledger.configure(bridge, sections[name])

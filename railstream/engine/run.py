@@ -31,9 +31,12 @@ class Stretch(NamedTuple):
 
 
 class Run:
-    def __init__(self, ledgers: Sequence[Ledger], start_ns: int, rate_hz: float, zeros: Zeros, late: bool) -> None:
+    def __init__(
+        self, ledgers: Sequence[Ledger], start_ns: int, rate_hz: float, zeros: Zeros, behind_ns: int | None
+    ) -> None:
+        """`behind_ns` is how far the data had come already, if this run is a backfill."""
         bridge = ledgers[0].bridge
-        self.start_ns, self.late = start_ns, late
+        self.start_ns, self.behind_ns = start_ns, behind_ns
         self.waiting: list[StrainFrame] = []
         self.neglected = 0
         self.taken = self._settled = 0
@@ -92,7 +95,7 @@ class Run:
             keeper.at_rest(idle, self.time_ns(episode.stop if episode else conditioner.done), rest)
         if len(loaded) or episode:
             keeper.under_load(loaded)
-        return keeper.end(episode, self.time_ns, self.rate_hz, self.late) if episode else []
+        return keeper.end(episode, self.time_ns, self.rate_hz, self.behind_ns is not None) if episode else []
 
     def settle(self, closing: bool) -> tuple[list[Result], Stretch]:
         """Book all that is not part of a passage in progress; when closing, those as well."""
@@ -122,7 +125,7 @@ class Run:
         return {
             "start_ns": self.start_ns,
             "design_hz": self._design_hz,
-            "late": self.late,
+            "behind_ns": self.behind_ns,
             "anchor": [self._anchor_ns, self._anchor_sample, self.rate_hz],
             "progress": [self.taken, self._settled, self._settled_ns, self._due_ns, self.neglected],
             "waiting": [vars(frame) for frame in self.waiting],
@@ -132,7 +135,7 @@ class Run:
 
     @classmethod
     def restore(cls, ledgers: Sequence[Ledger], saved: dict[str, Any]) -> Self:
-        run = cls(ledgers, saved["start_ns"], saved["design_hz"], Zeros(0, [None] * len(ledgers)), saved["late"])
+        run = cls(ledgers, saved["start_ns"], saved["design_hz"], Zeros(0, [None] * len(ledgers)), saved["behind_ns"])
         run._anchor_ns, run._anchor_sample, run.rate_hz = saved["anchor"]
         run.taken, run._settled, run._settled_ns, run._due_ns, run.neglected = saved["progress"]
         run.waiting = [StrainFrame(**frame | {"channels": tuple(frame["channels"])}) for frame in saved["waiting"]]

@@ -94,9 +94,9 @@ class Stream:
         known = [*self._zeros, *(run.zeros() for run in self._runs)]
         nothing = Zeros(piece.start_ns, [None] * len(self.ledgers))
         zeros = min(known, key=lambda zeros: abs(zeros.time_ns - piece.start_ns), default=nothing)
-        span = self.timeline.covered.span()
-        late = span is not None and piece.start_ns < span[1] - half_ns
-        self._runs.append(Run(self.ledgers, piece.start_ns, piece.rate_hz, zeros, late))
+        span = self.seen.span()
+        behind_ns = span[1] if span and piece.end_ns + half_ns < span[1] else None
+        self._runs.append(Run(self.ledgers, piece.start_ns, piece.rate_hz, zeros, behind_ns))
         return self._runs[-1]
 
     def _queue(self, run: Run, piece: StrainFrame) -> list[Result]:
@@ -155,13 +155,14 @@ class Stream:
         settled, stretch = run.settle(closing)
         results += settled
         self.timeline.cover(self.ledgers, stretch)
-        span = self.timeline.covered.span()
-        if run.late and span and span[0] <= stretch.start_ns < min(stretch.end_ns, span[1]):
+        # What seemed to be later data may since have turned out to be a wild timestamp.
+        span = None if run.behind_ns is None else self.seen.span()
+        if span is None or (run.behind_ns or 0) > span[1]:
+            run.behind_ns = None
+        elif span[0] <= stretch.start_ns < stretch.end_ns:
             results += [
                 Backfill(ledger.bridge.id, ledger.section.id, run.start_ns, stretch.end_ns) for ledger in self.ledgers
             ]
-        # A backfill that has caught up is live again.
-        run.late = run.late and not (span and span[0] <= stretch.end_ns == span[1])
         return results + self.timeline.assess(self.ledgers)
 
     def _close(self, run: Run) -> list[Result]:

@@ -2,8 +2,7 @@
 
 import math
 
-from railstream.fatigue.curves import DETAIL_CYCLES
-from railstream.fatigue.rainflow import Cycles
+from railstream.fatigue.curves import DETAIL_CYCLES, SnCurve
 
 
 def traffic_years(years: float, growth: float) -> float:
@@ -25,7 +24,10 @@ def remaining_life_years(used: float, damage_per_year: float, growth: float) -> 
     return math.log1p(rate * steady) / rate if rate * steady > -1 else math.inf
 
 
-def equivalent_range_mpa(cycles: Cycles, slope: float, repeats: float) -> float:
-    """The constant range of which two million cycles match `repeats` times these (Houtenbos 2016)."""
-    moment = float((cycles.weight * cycles.range**slope).sum())
-    return float((repeats * moment / DETAIL_CYCLES) ** (1 / slope))
+def equivalent_range_mpa(curve: SnCurve, damage: float) -> float:
+    """The constant range of which two million cycles do this damage on the curve's first slope.
+
+    It stands to the detail category as the Eurocode's Δσ_E2 does: the two are equal at a damage of 1.
+    """
+    _, slope, constant = curve.branches[0]
+    return float((damage * constant / DETAIL_CYCLES) ** (1 / slope))

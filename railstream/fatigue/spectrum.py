@@ -21,6 +21,10 @@ _SMALLEST_MPA, _LARGEST_MPA = 2.0**-6, 2.0**14  # the end classes are open
 _POINTS_PER_CELL = 16
 
 
+def mean_class_width(mean_mpa: float) -> float:
+    return float(2 ** (np.floor(np.log2(_MEAN_OFFSET_MPA + abs(mean_mpa))) - _MEAN_BITS))
+
+
 @kernel
 def _cell_keys(ranges: Floats, means: Floats) -> Ints:
     keys = np.empty(len(ranges), np.int64)

@@ -22,9 +22,16 @@ _TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp][Mm])? ?(?:Z|UTC|GMT|[-+]
 _STAMP = re.compile(rf"{_DATE}(?:[Tt _,]+{_TIME})?|{_TIME}")
 
 
+def _signed(cell: str) -> str:
+    """Spreadsheets may write -1.5 as (1.5) or 1.5-."""
+    if cell.endswith("-") or (cell.startswith("(") and cell.endswith(")")):
+        return "-" + cell.strip("()-") if cell.strip("()-") else cell
+    return cell
+
+
 def number(cell: str, decimal: str) -> float | None:
     """The value of a trimmed cell: NaN if it is marked as missing, None if it is no number."""
-    cell = cell.replace("−", "-")
+    cell = _signed(cell)
     if _NUMBER[decimal].fullmatch(cell):
         return float(cell.translate(_PLAIN[decimal]))
     return math.nan if cell.lower() in MISSING else None
@@ -32,7 +39,7 @@ def number(cell: str, decimal: str) -> float | None:
 
 def decimal_marks(cell: str) -> set[str]:
     """The decimal marks under which the cell is a number."""
-    return {mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell.replace("−", "-"))}
+    return {mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(_signed(cell))}
 
 
 def kind(cell: str) -> Kind:

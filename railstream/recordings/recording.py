@@ -9,6 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from railstream import units
 from railstream.clock import NS, UNDATED_BEFORE_NS
 from railstream.errors import RailstreamError
 from railstream.jit import Array
@@ -51,6 +52,9 @@ def value_columns(table: Table) -> tuple[list[int], dict[int, Column]]:
     columns = table.columns
     unnamed = columns and columns[0].kind == "number" and not columns[0].named
     times = stamps.time_columns(columns, head(table, [0])[0][0] if unnamed else None)
+    for column in columns:
+        if column.kind == "text" and (units.recognise(column.unit) or (not times and stamps.is_time_name(column.name))):
+            raise RailstreamError(f"the column '{column.name}' holds text that is neither a number nor a known time")
     places = [
         index
         for index, column in enumerate(columns)

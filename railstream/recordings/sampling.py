@@ -9,6 +9,8 @@ from railstream.clock import HOUR_S, NS, iso
 from railstream.errors import RailstreamError
 from railstream.jit import Floats, Ints, kernel
 
+_FLOAT32_ERROR = 2e-7  # some loggers keep their period in 32 bits
+
 
 @dataclass(frozen=True)
 class Sampling:
@@ -20,10 +22,11 @@ class Sampling:
 
 def _roundest(rate_hz: float, relative_error: float) -> float:
     """The rate, or the period, with the fewest digits that the stamps allow."""
-    for digits in range(1, 10):
-        for candidate in (float(f"{rate_hz:.{digits}g}"), 1 / float(f"{1 / rate_hz:.{digits}g}")):
-            if abs(candidate / rate_hz - 1) <= relative_error:
-                return candidate
+    rates = [float(f"{rate_hz:.{digits}g}") for digits in range(1, 10)]
+    periods = [1 / float(f"{1 / rate_hz:.{digits}g}") for digits in range(1, 5)]
+    for candidate in rates[:4] + periods + rates[4:] if rate_hz >= 1 else periods + rates:
+        if abs(candidate / rate_hz - 1) <= relative_error:
+            return candidate
     return rate_hz
 
 
@@ -45,11 +48,13 @@ def estimate(times: Ints) -> Sampling | None:
     elapsed, counted = np.append(0, spans[good].cumsum()), np.append(0, rows[good].cumsum())
     # The median over many stretches is not moved by a lost row in a few of them.
     reach = len(elapsed) - 1 if precise and not coarse else max(len(elapsed) // 8, 1)
-    period = float(np.median((elapsed[reach:] - elapsed[:-reach]) / (counted[reach:] - counted[:-reach])))
+    periods = (elapsed[reach:] - elapsed[:-reach]) / (counted[reach:] - counted[:-reach])
+    period = float(np.quantile(periods, 0.5, method="lower"))
     if period <= 0:
         return None
     jitter = float(np.percentile(abs(spans[good] - period * rows[good]), 99))
-    rate_hz = _roundest(NS / period, min(max(2 * jitter / (reach * usual), 1e-9), 2e-3))
+    period = float(periods[abs(periods - period) <= 2.5 * jitter / counted[reach]].mean())
+    rate_hz = _roundest(NS / period, min(max(2 * jitter / elapsed[-1], _FLOAT32_ERROR), 2e-3))
     if coarse:
         return Sampling(rate_hz, usual + 2 * period, int(np.median(rows)))
     return Sampling(rate_hz, max(0.75 * period, 2 * jitter))

@@ -15,6 +15,9 @@ MAX_LINE_BYTES = 1 << 20
 MAX_EXPANSION = 500  # logger text packs 3 to 30 times; far more is a decompression bomb
 _ALWAYS_ALLOWED_BYTES = 64 << 20
 
+# Full-width forms, as East Asian keyboards type them, and the typographic minus.
+_TO_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x2212: ord("-")}
+
 
 @contextmanager
 def _unpacked(raw: IO[bytes]) -> Iterator[IO[bytes]]:
@@ -28,8 +31,9 @@ def _unpacked(raw: IO[bytes]) -> Iterator[IO[bytes]]:
             members = [m for m in archive.infolist() if not (m.is_dir() or m.filename.startswith("__MACOSX/"))]
             if len(members) != 1:
                 raise RailstreamError(f"the archive holds {len(members)} files; unpack it and name the folder")
-            if members[0].flag_bits & 1:
-                raise RailstreamError("the archive is encrypted; unpack it first")
+            # Only deflate can be unpacked a bounded piece at a time.
+            if members[0].flag_bits & 1 or members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise RailstreamError("the archive is encrypted or packed in an unusual way; unpack it first")
             yield stack.enter_context(archive.open(members[0]))
         else:
             yield raw
@@ -83,6 +87,6 @@ def chunks(path: Path, size: int) -> Iterator[tuple[bytes, float]]:
 def decode(line: bytes) -> str:
     """Only names and units can be other than ASCII, and µ is the same byte in the Western code pages."""
     try:
-        return line.decode()
+        return line.decode() if line.isascii() else line.decode().translate(_TO_ASCII)
     except UnicodeDecodeError:
         return line.decode("cp1252", errors="replace")

@@ -9,6 +9,7 @@ from railstream.clock import DAY_S, NS, UNDATED_BEFORE_NS, time_text, to_datetim
 from railstream.fatigue.curves import SnCurve
 from railstream.fatigue.history import COVERED, DESIGN, History
 from railstream.fatigue.rainflow import Cycles
+from railstream.fatigue.spectrum import mean_class_width
 from railstream.jit import Floats
 from railstream.results import Status, Trace
 
@@ -100,17 +101,17 @@ def spectrum(cycles: Cycles, curve: SnCurve, service_repeats: float | None) -> F
     strengths = [curve.range_mpa(life) for life in lives]
     data.append(_line([*lives.tolist(), 1e10], [*strengths, strengths[-1]], "S-N curve", RED))
     x_axis = _axis("Cycles of this range or more", type="log", exponentformat="power")
-    return _figure(data, x_axis, _axis("Stress range (MPa)", type="log", dtick="D2"))
+    return _figure(data, x_axis, _axis("Stress range (MPa)", type="log", tickvals=[1, 2, 5, 10, 20, 50, 100, 200, 500]))
 
 
 def matrix(cycles: Cycles, permanent_mpa: float) -> Figure:
-    counts, ranges, means = np.histogram2d(
-        cycles.range, cycles.mean + permanent_mpa, _MATRIX_CLASSES, weights=cycles.weight
-    )
+    width = mean_class_width(float(abs(cycles.mean).max()))
+    edges = width * np.arange(cycles.mean.min() // width, cycles.mean.max() // width + 2)
+    counts, ranges, means = np.histogram2d(cycles.range, cycles.mean, (_MATRIX_CLASSES, edges), weights=cycles.weight)
     decades = list(range(int(np.log10(max(counts.max(), 1))) + 1))
     heatmap = {
         "type": "heatmap",
-        "x": _numbers(means),
+        "x": _numbers(means + permanent_mpa),
         "y": _numbers(ranges),
         "z": [[round(float(np.log10(count)), 2) if count else None for count in row] for row in counts],
         "customdata": counts.round(1).tolist(),
@@ -130,6 +131,8 @@ def traces(passages: Sequence[tuple[int, Trace]]) -> Figure:
         points = np.stack((np.where(rising, low, high), np.where(rising, high, low)), axis=1).ravel()
         series = _line(None, points.round(2), time_text(time_ns), colour, width=1.2)
         data.append(series | {"x0": (trace.start_ns - time_ns) / NS, "dx": trace.step_s / 2})
+    for series in data[1:]:
+        series["visible"] = "legendonly"
     return _figure(data, _axis("Time from the trigger (s)"), _axis("Stress (MPa)"))
 
 

@@ -4,6 +4,7 @@ A notch on each supply harmonic above the signal band, then a low-pass. Lines in
 purpose: wheel flats put real energy there.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -38,16 +39,33 @@ def lowpass_applies(settings: Filter, rate_hz: float) -> bool:
     return 0 < settings.lowpass_hz <= _HIGHEST_LOWPASS * rate_hz
 
 
+# The two designs below equal scipy.signal's iirnotch and butter, whose import alone takes a second.
+def _notch(omega: float, width: float) -> list[float]:
+    """`width` is between the half-power points; both are in radians a sample."""
+    gain = 1 / (1 + math.tan(width / 2))
+    return [gain, -2 * gain * math.cos(omega), gain, 1, -2 * gain * math.cos(omega), 2 * gain - 1]
+
+
+def _butterworth(omega: float, order: int) -> list[list[float]]:
+    k = math.tan(omega / 2)
+    stages = [[k / (k + 1), k / (k + 1), 0, 1, (k - 1) / (k + 1), 0]] if order % 2 else []
+    for pair in range(order // 2):
+        damping = 2 * math.sin(math.pi * (2 * pair + 1) / (2 * order))
+        a0 = 1 + damping * k + k * k
+        b0 = k * k / a0
+        stages.append([b0, 2 * b0, b0, 1, 2 * (k * k - 1) / a0, (1 - damping * k + k * k) / a0])
+    return stages
+
+
 @lru_cache(maxsize=64)
 def design(settings: Filter, rate_hz: float, block: int) -> Chain:
-    from scipy import signal  # a second to import, so only where samples are filtered
-
+    radians = 2 * math.pi / rate_hz
     lines = notch_frequencies(settings, rate_hz)
-    stages = [np.concatenate(signal.iirnotch(f, f / settings.notch_width_hz, rate_hz)) for f in lines]
+    stages = [_notch(line * radians, settings.notch_width_hz * radians) for line in lines]
     if lowpass_applies(settings, rate_hz):
-        stages.extend(signal.butter(settings.lowpass_order, settings.lowpass_hz, fs=rate_hz, output="sos"))
-    sos = np.array(stages).reshape(-1, 6)
-    return Chain(sos, _primer(sos, 2 * np.pi * np.array(lines) / rate_hz, block))
+        stages += _butterworth(settings.lowpass_hz * radians, settings.lowpass_order)
+    sos = np.array(stages, np.float64).reshape(-1, 6)
+    return Chain(sos, _primer(sos, radians * np.array(lines), block))
 
 
 def _steady_state(sos: Floats, omega: float) -> np.ndarray:

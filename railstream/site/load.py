@@ -1,6 +1,7 @@
 """Reading a site file, with errors that point at the key."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -33,11 +34,11 @@ def load_site(path: Path) -> Site:
 
 def parse_site(text: str, origin: str = "site") -> Site:
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise RailstreamError(f"{origin} is not valid TOML: {error}") from None
     version = document.get("format", SITE_FORMAT)
-    if version != SITE_FORMAT:
+    if isinstance(version, int) and version > SITE_FORMAT:
         raise RailstreamError(
             f"{origin} has format {version!r}, and this railstream reads format {SITE_FORMAT}. Upgrade it."
         )

@@ -176,7 +176,7 @@ class Filter(Settings):
     supply_hz: Annotated[float, Field(ge=0, le=1000)] = 16.7
     harmonics: Literal["auto", "odd", "all"] = "auto"
     notch_above_hz: NotNegative = 75.0
-    notch_width_hz: Annotated[float, Field(ge=0.1, le=20)] = 2.0
+    notch_width_hz: Annotated[float, Field(ge=0.1, le=10)] = 2.0
     max_notches: Annotated[int, Field(ge=0, le=40)] = 12
     lowpass_hz: NotNegative = 75.0
     lowpass_order: Annotated[int, Field(ge=1, le=12)] = 4
@@ -241,7 +241,7 @@ class Bridge(Settings):
 
 
 class Site(Settings):
-    format: int = SITE_FORMAT
+    format: Annotated[int, Field(ge=1, le=SITE_FORMAT)] = SITE_FORMAT
     bridge: Annotated[tuple[Bridge, ...], Field(min_length=1)]
 
     @model_validator(mode="after")

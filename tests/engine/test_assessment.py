@@ -6,7 +6,8 @@ from railstream.clock import DAY_S, HOUR_S, NS
 from railstream.engine.bridge import Engine
 from railstream.simulation.campaign import Campaign
 from railstream.site.load import parse_site
-from tests.support import MONDAY_NS, bridge, en1993_life, frame, humps, run
+from railstream.site.model import Filter
+from tests.support import MONDAY_NS, NO_FILTER, bridge, en1993_life, frame, humps, run
 
 HUMP = humps(10, [(2, 2, 1)], rate=50)
 ONE = 1 / en1993_life(80)
@@ -147,8 +148,9 @@ def test_simulated_interference_and_drift_leave_the_damage(seed, triggered):
 
 def test_without_any_disturbance_the_simulated_damage_is_the_true_one():
     campaign = Campaign(1, 1, 400, noise_microstrain=0, drift_microstrain=0, interference_microstrain=0)
-    statuses = run(parse_site(campaign.site_text()).bridge[0], campaign.frames()).engine.statuses()
-    assert [s.damage for s in statuses] == pytest.approx([s["damage"] for s in campaign.truth()["sections"]], rel=0.01)
+    unfiltered = parse_site(campaign.site_text()).bridge[0].model_copy(update={"filter": Filter(**NO_FILTER)})
+    statuses = run(unfiltered, campaign.frames()).engine.statuses()
+    assert [s.damage for s in statuses] == pytest.approx([s["damage"] for s in campaign.truth()["sections"]], rel=0.002)
 
 
 def test_a_new_curve_reassesses_the_whole_history():

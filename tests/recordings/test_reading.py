@@ -151,7 +151,7 @@ def test_parquet_with_units_in_its_metadata_and_nulls(tmp_path):
 
 
 def test_a_decompression_bomb_is_refused(tmp_path):
-    with zipfile.ZipFile(tmp_path / "file", "w", zipfile.ZIP_BZIP2) as archive:
-        archive.writestr("a.csv", "S1\n" + "1.000000000000000\n" * 5_000_000)
+    with zipfile.ZipFile(tmp_path / "file", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", "S1\n" + "1.5\n" * 20_000_000)
     with pytest.raises(RailstreamError, match="times its size"):
         read(tmp_path / "file")

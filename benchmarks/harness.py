@@ -1,0 +1,34 @@
+"""Timing, and the signals that the benchmarks share. All data here are simulated."""
+
+import time
+
+import numpy as np
+
+from railstream.frames import StrainFrame
+from railstream.simulation.campaign import Campaign
+from railstream.site.model import Bridge
+
+
+def best_of(work, repeats=5):
+    """The shortest time of several runs after one to warm up, and the last result."""
+    result, times = work(), []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - started)
+    return min(times), result
+
+
+def show(name, figure, unit, note=""):
+    print(f"  {name:<58}{figure:>10.4g} {unit:<14}{note}", flush=True)
+
+
+def bridge_record(channels=16, minutes=30, trains_per_day=200, name="b"):
+    """A bridge and one frame of its strain at 600 Hz, with noise and interference. No drift: the peers cannot remove it."""
+    frames = list(Campaign(minutes / 60, 1, trains_per_day, drift_microstrain=0).frames())
+    pair = np.concatenate([frame.values for frame in frames]).astype(np.float64)
+    values = np.ascontiguousarray(pair[:, np.arange(channels) % 2] * np.linspace(1, 1.6, channels))
+    names = tuple(f"S{n}" for n in range(channels))
+    sections = [{"id": gauge, "gauges": gauge, "curve": {"detail": 71}} for gauge in names]
+    bridge = Bridge(id=name, gauge=[{"id": gauge} for gauge in names], section=sections)
+    return bridge, StrainFrame(name, frames[0].start_ns, 600, names, values)
