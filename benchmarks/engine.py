@@ -1,10 +1,12 @@
 """The engine beside SciPy's sosfilt, pyLife's rainflow and Miner's sum, on the same samples."""
 
+from functools import partial
+
 import numpy as np
 from pylife.stress.rainflow import FourPointDetector, LoopValueRecorder
 from scipy import signal
 
-from benchmarks.harness import best_of, bridge_record, show
+from benchmarks.harness import bridge_record, race, show
 from railstream.engine.bridge import Engine
 from railstream.fatigue import curves
 from railstream.signal import filters
@@ -21,6 +23,9 @@ def ours(bridge, frames):
 def peer(sos, pieces):
     """Each piece is channels × samples, the layout that suits sosfilt and pyLife best."""
     state = signal.sosfilt_zi(sos)[:, None, :] * pieces[0][None, :, :600].mean(axis=2, keepdims=True)
+    # The first second, which holds no train, lets the notches settle: their ringing would count as a cycle.
+    _, state = signal.sosfilt(sos, pieces[0][:, :600], zi=state)
+    pieces = [pieces[0][:, 600:], *pieces[1:]] if pieces[0].shape[1] > 600 else pieces[1:]
     detectors = [FourPointDetector(recorder=LoopValueRecorder()) for _ in pieces[0]]
     for piece in pieces:
         filtered, state = signal.sosfilt(sos, piece, zi=state)
@@ -37,11 +42,13 @@ def peer(sos, pieces):
 def main():
     bridge, whole = bridge_record()
     sos = filters.design(bridge.filter, 600, 144).sos
+    sos = sos[sos[:, 4] != 0]  # without the sections that only pad our kernel
     for label, rows, repeats in (("60 s blocks", 36_000, 5), ("1 s frames", 600, 2)):
         frames = [whole.rows(first, first + rows) for first in range(0, len(whole), rows)]
         pieces = [np.ascontiguousarray(frame.values.T) for frame in frames]
-        our_s, our_damage = best_of(lambda frames=frames: ours(bridge, frames))
-        peer_s, peer_damage = best_of(lambda pieces=pieces: peer(sos, pieces), repeats)
+        (our_s, our_damage), (peer_s, peer_damage) = race(
+            partial(ours, bridge, frames), partial(peer, sos, pieces), repeats=repeats
+        )
         difference = abs(our_damage / peer_damage - 1).max()
         assert difference < 0.02, f"the answers differ by {difference:.1%}"
         show(f"railstream, 16 channels, {label}", whole.values.size / our_s / 1e6, "M samples/s")

@@ -9,14 +9,15 @@ from railstream.simulation.campaign import Campaign
 from railstream.site.model import Bridge
 
 
-def best_of(work, repeats=5):
-    """The shortest time of several runs after one to warm up, and the last result."""
-    result, times = work(), []
+def race(*works, repeats=5):
+    """Each one's shortest time and its result. They take turns, so a busy machine slows them alike."""
+    results, best = [work() for work in works], [np.inf] * len(works)
     for _ in range(repeats):
-        started = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - started)
-    return min(times), result
+        for index, work in enumerate(works):
+            started = time.perf_counter()
+            work()
+            best[index] = min(best[index], time.perf_counter() - started)
+    return list(zip(best, results, strict=True))
 
 
 def show(name, figure, unit, note=""):
@@ -24,7 +25,7 @@ def show(name, figure, unit, note=""):
 
 
 def bridge_record(channels=16, minutes=30, trains_per_day=200, name="b"):
-    """A bridge and one frame of its strain at 600 Hz, with noise and interference. No drift: the peers cannot remove it."""
+    """A bridge and one frame of its strain at 600 Hz, with noise and interference. The peers cannot remove drift."""
     frames = list(Campaign(minutes / 60, 1, trains_per_day, drift_microstrain=0).frames())
     pair = np.concatenate([frame.values for frame in frames]).astype(np.float64)
     values = np.ascontiguousarray(pair[:, np.arange(channels) % 2] * np.linspace(1, 1.6, channels))

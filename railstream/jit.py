@@ -20,3 +20,8 @@ def kernel(function: _F) -> _F:
     No fast-math: reordered arithmetic would make results depend on how a stream was cut.
     """
     return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def inline(function: _F) -> _F:
+    """For a small helper of a kernel's inner loop."""
+    return cast(_F, numba.njit(inline="always", error_model="numpy")(function))

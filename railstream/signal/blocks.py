@@ -12,6 +12,7 @@ from railstream.fatigue.rainflow import DIRECTION, HIGH, LOW, find_reversals
 from railstream.jit import Array, Floats, Ints, kernel
 from railstream.signal import detector, filters
 from railstream.signal.detector import ABSENT, ACTIVE, IDLE, INTERRUPTED, LEAD
+from railstream.signal.lanes import WIDTH, fused, higher, load, lower, outside, pick, splat, store, total
 
 TRACE_POINTS = 1024
 _RINGING_BLOCKS = 3  # the notches ring for a moment when the interference is interrupted
@@ -51,21 +52,20 @@ def _gather(
     values: Floats, first: int, rows: int, columns: Ints, factors: Floats, limits: Floats, tracks: Array,
     raw: Floats, at: int,
 ) -> None:  # fmt: skip
-    for section in range(len(tracks)):
-        for term in range(columns.shape[1]):
-            column, factor, limit = columns[section, term], factors[section, term], limits[section, term]
-            if column < 0:
-                break
-            unusable = 0
+    for tile in range(0, raw.shape[1], WIDTH):
+        for term in range(len(columns)):
+            factor, limit, unusable = load(factors, term, tile), load(limits, term, tile), splat(0.0)
             for row in range(rows):
-                reading = values[first + row, column]
-                unusable += not abs(reading) <= limit
-                before = raw[at + row, section] if term else _NOT_DENORMAL
-                raw[at + row, section] = before + factor * reading
-            if unusable:
-                tracks[section].unusable += unusable
-                for row in range(rows):
-                    tracks[section].beyond += abs(values[first + row, column]) > limit
+                reading = pick(values, first + row, columns, term, tile)
+                unusable = unusable + outside(reading, limit)
+                before = load(raw, at + row, tile) if term else splat(_NOT_DENORMAL)
+                store(raw, at + row, tile, fused(factor, reading, before))
+            if total(unusable):
+                for section in range(tile, min(tile + WIDTH, len(tracks))):
+                    for row in range(rows):
+                        size = abs(values[first + row, columns[term, section]])
+                        tracks[section].unusable += not size <= limits[term, section]
+                        tracks[section].beyond += size > limits[term, section]
 
 
 @kernel
@@ -99,21 +99,19 @@ def _repair(track: Any, raw: Floats, rows: int, section: int, done: int, blank_b
 @kernel
 def _measure(block: Floats, rows: int, slice_rows: int, stats: Floats) -> None:
     """Per column: the sum and the squares about its first row, then the low and high of each slice."""
-    columns = block.shape[1]
-    for column in range(columns):
-        stats[0, column] = stats[1, column] = 0.0
-    for first in range(0, rows, slice_rows):
-        low = 2 + 2 * (first // slice_rows)
-        for column in range(columns):
-            stats[low, column] = stats[low + 1, column] = block[first, column]
-        for row in range(first, min(first + slice_rows, rows)):
-            for column in range(columns):
-                value = block[row, column]
-                about = value - block[0, column]
-                stats[0, column] += about
-                stats[1, column] += about * about
-                stats[low, column] = min(stats[low, column], value)
-                stats[low + 1, column] = max(stats[low + 1, column], value)
+    for tile in range(0, block.shape[1], WIDTH):
+        origin = load(block, 0, tile)
+        summed = squares = splat(0.0)
+        for index, first in enumerate(range(0, rows, slice_rows)):
+            low = high = load(block, first, tile)
+            for row in range(first, min(first + slice_rows, rows)):
+                value = load(block, row, tile)
+                low, high, about = lower(low, value), higher(high, value), value - origin
+                summed, squares = summed + about, fused(about, about, squares)
+            store(stats, 2 + 2 * index, tile, low)
+            store(stats, 3 + 2 * index, tile, high)
+        store(stats, 0, tile, summed)
+        store(stats, 1, tile, squares)
 
 
 @kernel

@@ -9,6 +9,7 @@ from railstream.fatigue.rainflow import FRESH_TURN, undecided
 from railstream.jit import Array, Floats
 from railstream.signal import blocks, detector, filters
 from railstream.signal.detector import ABSENT, ACTIVE, IDLE, LEAD, RESTED
+from railstream.signal.lanes import padded
 from railstream.signal.scaling import Wiring
 from railstream.site.model import Detection, Filter
 
@@ -69,8 +70,8 @@ class Conditioner:
         pre_trigger = round(detection.pre_trigger_s * rate_hz / slice_rows)
         self._counters = np.array([0, 0, slice_rows, pre_trigger], np.int64)
         self._tracks = np.zeros(sections, blocks.TRACK)
-        self._filter_state = np.zeros((2 * len(self._chain.sos), sections))
-        self._raw = np.zeros((self.block, sections))
+        self._filter_state = np.zeros((2 * len(self._chain.sos), padded(sections)))
+        self._raw = np.zeros((self.block, padded(sections)))
         self._turns = np.tile(FRESH_TURN, (sections, 1))
         self._reversals = np.empty((sections, _REVERSAL_ROOM + self.block))
         self._trace = np.empty((sections, blocks.TRACE_POINTS, 2), np.float32)
@@ -80,7 +81,7 @@ class Conditioner:
             *(self._tuning, self._counters, self._tracks, self._filter_state, self._raw, self._turns),
             *(self._reversals, self._trace, self._peaks),
             np.empty_like(self._raw),
-            np.empty((2 + 2 * slices, sections)),
+            np.empty((2 + 2 * slices, padded(sections))),
         )
 
     @property
@@ -95,8 +96,9 @@ class Conditioner:
     def advance(self, values: Array, first: int, stop: int, wiring: Wiring) -> tuple[int, list[int]]:
         """Take rows until some sections must be collected. Returns the next row and those sections."""
         # One type of array means one compiled kernel. A piece this small is still in the cache when it is read.
-        rows = min(stop - first, max(_PIECE_VALUES // values.shape[1], 1))
-        piece = np.array(values[first : first + rows], np.float64, order="C")
+        piece = values[first:stop]
+        if not (piece.flags.carray and piece.dtype == np.float64):
+            piece = np.array(piece[: _PIECE_VALUES // values.shape[1] + 1], np.float64, order="C")
         taken, attention = blocks.advance(piece, *wiring, *self._arrays)
         first += taken
         if not attention:
@@ -191,8 +193,8 @@ class Conditioner:
         return {
             "counters": self._counters,
             "tracks": {name: tracks[name] for name in blocks.TRACK.names or ()},
-            "filter": self._filter_state,
-            "raw": self._raw[: self._counters[blocks.FILLED]],
+            "filter": self._filter_state[:, : len(tracks)],
+            "raw": self._raw[: self._counters[blocks.FILLED], : len(tracks)],
             "turns": self._turns,
             "reversals": [row[:used] for row, used in zip(self._reversals, tracks["reversals"], strict=True)],
             "trace": [row[: self._trace_points(index)] for index, row in enumerate(self._trace)],
@@ -203,8 +205,8 @@ class Conditioner:
         self._counters[:] = saved["counters"]
         for name, column in saved["tracks"].items():
             self._tracks[name] = column
-        self._filter_state[:] = saved["filter"]
-        self._raw[: len(saved["raw"])] = saved["raw"]
+        self._filter_state[:, : len(self._tracks)] = saved["filter"]
+        self._raw[: len(saved["raw"]), : len(self._tracks)] = saved["raw"]
         self._turns[:] = saved["turns"]
         for section, (points, trace, peak) in enumerate(
             zip(saved["reversals"], saved["trace"], saved["peaks"], strict=True)

@@ -6,16 +6,18 @@ purpose: wheel flats put real energy there.
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from railstream.jit import Floats, kernel
+from railstream.jit import Floats, inline, kernel
+from railstream.signal.lanes import WIDTH, fused, load, splat, store
 from railstream.site.model import Filter
 
 _HIGHEST_LOWPASS = 0.45  # of the sampling rate
 _HIGHEST_NOTCH = 0.49
 _MAINS_FROM_HZ = 40.0
+_STAGES_AT_ONCE = 3
 
 
 class Chain(NamedTuple):
@@ -64,7 +66,9 @@ def design(settings: Filter, rate_hz: float, block: int) -> Chain:
     stages = [_notch(line * radians, settings.notch_width_hz * radians) for line in lines]
     if lowpass_applies(settings, rate_hz):
         stages += _butterworth(settings.lowpass_hz * radians, settings.lowpass_order)
-    sos = np.array(stages, np.float64).reshape(-1, 6)
+    while not stages or len(stages) % _STAGES_AT_ONCE:
+        stages.append([1, 0, 0, 1, 0, 0])
+    sos = np.array(stages, np.float64)
     return Chain(sos, _primer(sos, radians * np.array(lines), block))
 
 
@@ -113,18 +117,27 @@ def prime(primer: Floats, block: Floats, rows: int, column: int, state: Floats) 
         state[index, column] = total
 
 
+@inline
+def _stage(given: Any, sos: Floats, stage: int, first: Any, second: Any) -> tuple[Any, Any, Any]:
+    """One sample through one section (transposed direct form II). Returns the output and the new state."""
+    result = fused(splat(sos[stage, 0]), given, first)
+    first = fused(splat(-sos[stage, 4]), result, fused(splat(sos[stage, 1]), given, second))
+    return result, first, fused(splat(-sos[stage, 5]), result, splat(sos[stage, 2]) * given)
+
+
 @kernel
 def apply(sos: Floats, state: Floats, block: Floats, rows: int, out: Floats) -> None:
-    """Filter all columns at once (transposed direct form II)."""
-    columns = block.shape[1]
-    for row in range(rows):
-        for column in range(columns):
-            out[row, column] = block[row, column]
-        for stage in range(len(sos)):
-            b0, b1, b2, a1, a2 = sos[stage, 0], sos[stage, 1], sos[stage, 2], sos[stage, 4], sos[stage, 5]
-            for column in range(columns):
-                given = out[row, column]
-                result = b0 * given + state[2 * stage, column]
-                state[2 * stage, column] = b1 * given - a1 * result + state[2 * stage + 1, column]
-                state[2 * stage + 1, column] = b2 * given - a2 * result
-                out[row, column] = result
+    """Filter all columns. Three sections at a time keep their state in registers and the processor busy."""
+    for column in range(0, block.shape[1], WIDTH):
+        for stage in range(0, len(sos), _STAGES_AT_ONCE):
+            at = 2 * stage
+            a0, a1, b0 = load(state, at, column), load(state, at + 1, column), load(state, at + 2, column)
+            b1, c0, c1 = load(state, at + 3, column), load(state, at + 4, column), load(state, at + 5, column)
+            for row in range(rows):
+                value = load(out, row, column) if stage else load(block, row, column)
+                value, a0, a1 = _stage(value, sos, stage, a0, a1)
+                value, b0, b1 = _stage(value, sos, stage + 1, b0, b1)
+                value, c0, c1 = _stage(value, sos, stage + 2, c0, c1)
+                store(out, row, column, value)
+            for offset, kept in enumerate((a0, a1, b0, b1, c0, c1)):
+                store(state, at + offset, column, kept)

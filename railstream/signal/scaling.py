@@ -7,6 +7,7 @@ import numpy as np
 
 from railstream import units
 from railstream.jit import Floats, Ints
+from railstream.signal.lanes import padded
 from railstream.site.model import Bridge, Gauge, Section
 
 
@@ -33,7 +34,10 @@ def mpa_per_reading(bridge: Bridge, section: Section) -> dict[str, float]:
 
 
 class Wiring(NamedTuple):
-    """For each section (row) and each of its gauges: the frame's column, its factor and its valid range."""
+    """For each term of the sum (row) and each section: the frame's column, its factor and its valid range.
+
+    Where a section has fewer terms, or only pads a vector, the factor is 0.
+    """
 
     columns: Ints
     factors: Floats
@@ -43,12 +47,12 @@ class Wiring(NamedTuple):
 def wire(bridge: Bridge, sections: Sequence[Section], channels: Sequence[str]) -> Wiring:
     gauges = {gauge.id: gauge for gauge in bridge.gauge}
     column_of = {name: column for column, name in enumerate(channels)}
-    shape = (len(sections), max(len(section.gauges) for section in sections))
-    wiring = Wiring(np.full(shape, -1), np.zeros(shape), np.zeros(shape))
-    for row, section in enumerate(sections):
+    shape = (max(len(section.gauges) for section in sections), padded(len(sections)))
+    wiring = Wiring(np.zeros(shape, np.int64), np.zeros(shape), np.full(shape, np.inf))
+    for place, section in enumerate(sections):
         for term, (name, factor) in enumerate(mpa_per_reading(bridge, section).items()):
             strain = abs(strain_per_reading(gauges[name], section.modulus_gpa))
-            wiring.columns[row, term] = column_of[name]
-            wiring.factors[row, term] = factor
-            wiring.limits[row, term] = 1e-6 * gauges[name].max_microstrain / strain
+            wiring.columns[term:, place] = column_of[name]
+            wiring.factors[term, place] = factor
+            wiring.limits[term, place] = 1e-6 * gauges[name].max_microstrain / strain
     return wiring

@@ -27,9 +27,9 @@ def test_design_and_kernel_equal_scipy(order):
     sos = filters.design(Filter(lowpass_order=order), 600, 144).sos
     notches = [np.concatenate(signal.iirnotch(f, f / 2, 600)) for f in 16.7 * np.arange(5, 18, 2)]
     expected = np.vstack([*notches, signal.butter(order, 75, fs=600, output="sos")])
-    values = np.random.default_rng(0).normal(size=(500, 19))
+    values = np.random.default_rng(0).normal(size=(500, 16))
     out = np.empty_like(values)
-    filters.apply(sos, np.zeros((2 * len(sos), 19)), values, 500, out)
+    filters.apply(sos, np.zeros((2 * len(sos), 16)), values, 500, out)
     assert out == pytest.approx(signal.sosfilt(expected, values, axis=0), abs=1e-11)
 
 

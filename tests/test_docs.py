@@ -1,0 +1,33 @@
+import re
+
+import pytest
+from pydantic import BaseModel
+
+from railstream.results import Status
+from railstream.site import model
+from railstream.site.load import parse_site
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def anchors(page):
+    return {re.sub(r"[^\w -]", "", line).strip().lower().replace(" ", "-") for line in re.findall(r"^#+ .*", page.read_text(), re.M)}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_site_files_load(page):
+    text = page.read_text()
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
+        assert path.exists() and (not anchor or anchor in anchors(path)), (target, anchor)
+    for example in re.findall(r"```toml\n(format = .*?)```", text, re.S):
+        assert parse_site(example).bridge
+
+
+def test_every_setting_and_figure_is_documented():
+    models = [one for one in vars(model).values() if isinstance(one, type) and issubclass(one, BaseModel)]
+    settings = {name for one in models for name in one.model_fields}
+    assert settings <= set(re.findall(r"\w+", (ROOT / "docs/site-file.md").read_text()))
+    figures = {name.removesuffix("_ns") for name in Status.__annotations__} - {"kind"}
+    assert figures <= set(re.findall(r"`(\w+)`", (ROOT / "docs/results.md").read_text()))
