@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test lint bench lock
+.PHONY: demo test lint bench lock up up-demo down
 
 demo: $(READY)  ## Stream a simulated campaign and write its report
 	$(BIN)/railstream demo
@@ -23,6 +23,18 @@ bench: $(READY)  ## Run the benchmarks
 lock:  ## Pin every dependency again; needs uv
 	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
 		pyproject.toml -o requirements.lock
+
+up: .env  ## Start the cluster in Docker
+	docker compose up --detach --build --wait
+
+up-demo: .env  ## The same, with a simulated bridge
+	docker compose --profile simulator up --detach --build --wait
+
+down:  ## Stop it. The volumes stay
+	docker compose --profile simulator down
+
+.env:
+	umask 077 && $(PYTHON) deploy/generate_secrets.py > $@.new && mv $@.new $@
 
 $(READY): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit("railstream needs Python 3.11 or later" if sys.version_info < (3, 11) else 0)'

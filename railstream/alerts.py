@@ -79,8 +79,8 @@ def _unusual_rate(rule: AlertRule, status: Status, history: History) -> Reading 
     return Reading(
         history.window("day", status.time_ns).damage,
         limit,
-        "Damage in the last day of covered time",
-        f"{limit / typical:.2g} times the usual busy day, a limit" if typical else "the limit",
+        f"Damage in the last day of covered time (a usual busy day: {typical:.3g})",
+        "the limit",
     )
 
 

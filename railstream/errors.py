@@ -8,6 +8,10 @@ class RailstreamError(Exception):
     """A mistake in input or settings. The message names the cause and is fit to show as it is."""
 
 
+class OutputError(RailstreamError):
+    """Results cannot be stored or delivered. That is no fault of the input, and what was stored is intact."""
+
+
 def suggestion(word: str, choices: Iterable[str], most: int = 20) -> str:
     """A sentence that offers the choice nearest to `word`, or else lists the choices."""
     by_lower = {choice.lower(): choice for choice in choices}

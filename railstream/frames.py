@@ -61,3 +61,54 @@ class StrainFrame:
             values=self.values[first:stop],
             ends_record=self.ends_record and stop >= len(self),
         )
+
+
+# One axle as a detector reports it. What it does not report is NaN, or for `train` and `number` 0.
+AXLE = np.dtype(
+    [
+        ("time_ns", "i8"),
+        ("load_kn", "f8"),
+        ("speed_m_s", "f8"),
+        ("spacing_m", "f8"),  # from the axle before
+        ("quality", "f8"),  # 0 to 1
+        ("train", "i8"),
+        ("number", "i8"),  # within the train, from 1
+        ("track", "i8"),
+        ("direction", "i8"),  # 1 or -1
+        ("vehicle", "i8"),  # a place in the frame's `vehicles`
+    ]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class AxleFrame:
+    """Axles from one detector, in any order. `ends_record` says that no train is left half reported."""
+
+    bridge: str
+    detector: str
+    axles: NDArray[np.void]
+    vehicles: tuple[str, ...] = ("",)
+    ends_record: bool = False
+
+    def __post_init__(self) -> None:
+        if not len(self.axles):
+            raise RailstreamError("the frame holds no axle")
+        if self.start_ns < -MAX_TIME_NS or self.end_ns > MAX_TIME_NS:
+            raise RailstreamError("an axle's time is outside the years 1843 to 2096")
+
+    def __len__(self) -> int:
+        return len(self.axles)
+
+    @property
+    def start_ns(self) -> int:
+        return int(self.axles["time_ns"].min())
+
+    @property
+    def end_ns(self) -> int:
+        return int(self.axles["time_ns"].max())
+
+    def rows(self, first: int, stop: int) -> "AxleFrame":
+        return replace(self, axles=self.axles[first:stop], ends_record=self.ends_record and stop >= len(self))
+
+
+Frame = StrainFrame | AxleFrame

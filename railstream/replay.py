@@ -1,37 +1,39 @@
 """Runs recorded frames through the engines into a store, so that it can stop and go on at any point."""
 
-import hashlib
 import time
 from collections.abc import Callable, Sequence
 from itertools import islice
 
 from railstream.clock import duration_text
 from railstream.engine.bridge import Engine
-from railstream.errors import RailstreamError
-from railstream.frames import StrainFrame
+from railstream.errors import OutputError, RailstreamError
+from railstream.frames import Frame
 from railstream.recordings.campaign import Feed, Findings
-from railstream.results import Result
+from railstream.results import ENVELOPE_S, Result
 from railstream.site.model import Site
-from railstream.store.database import Store, StoreError
+from railstream.store.database import Store
 from railstream.store.files import FileLog
 
 _COMMIT_EVERY_S = 3.0
-_NAMING_BYTES = 256
+
+Outlet = Callable[[Sequence[Result]], None]
 
 
 class Replay:
-    def __init__(self, site: Site, store: Store) -> None:
-        self._store, self._files = store, FileLog(store)
+    def __init__(self, site: Site, store: Store, outlet: Outlet | None = None) -> None:
+        """`outlet` is given the results too, before the store commits them."""
+        self._store, self._files, self._outlet = store, FileLog(store), outlet
         self._engines: dict[str, Engine] = {}
         self._pending: list[Result] = []
         self._touched = {bridge.id for bridge in site.bridge}
         self._committed = time.monotonic()
         for bridge in site.bridge:
             self._engines[bridge.id] = engine = store.engine(bridge.id) or Engine(bridge)
+            engine.envelope_s = ENVELOPE_S if outlet else 0
             self._pending += engine.configure(bridge)
         self._skipped_before = {name: engine.skipped_s() for name, engine in self._engines.items()}
 
-    def feed(self, frame: StrainFrame) -> list[Result]:
+    def feed(self, frame: Frame) -> list[Result]:
         results = self._engines[frame.bridge].feed(frame)
         self._pending += results
         self._touched.add(frame.bridge)
@@ -43,7 +45,7 @@ class Replay:
         for feed in feeds:
             try:
                 counted += self._feed_file(feed, findings, advance)
-            except StoreError:
+            except OutputError:
                 raise
             except RailstreamError as error:
                 findings.skipped.append(f"{error}; the rest of the file was left out")
@@ -57,14 +59,8 @@ class Replay:
 
     def _feed_file(self, feed: Feed, findings: Findings, advance: Callable[[float], None]) -> bool:
         """Returns whether the file had been counted already."""
-        path, bridge = feed.recording.path, feed.bridge
-        with path.open("rb") as file:
-            name = f"{path.resolve()} {hashlib.sha256(file.read(_NAMING_BYTES)).hexdigest()}"
-        sections = [section.id for section in bridge.section if section.gauges.keys() <= feed.columns.keys()]
-        record = self._files.open(
-            bridge.id, feed.fingerprint(), name, list(feed.columns), sections, feed.recording.start_ns
-        )
-        size, reached = path.stat().st_size, 0.0
+        record = self._files.open(feed)
+        size, reached = feed.recording.path.stat().st_size, 0.0
         if record.finished:
             advance(size)
             return True
@@ -83,6 +79,8 @@ class Replay:
                 self._write()
 
     def _write(self) -> None:
+        if self._outlet:
+            self._outlet(self._pending)
         for name in self._touched:
             self._store.put_engine(self._engines[name])
         self._store.add(self._pending)
@@ -97,7 +95,10 @@ class Replay:
         with self._store.transaction():
             self._write()
             for engine in self._engines.values():
-                self._store.add(engine.finish(), provisional=True)
+                ending = engine.finish()
+                if self._outlet:
+                    self._outlet(ending)
+                self._store.add(ending, provisional=True)
         for name, engine in self._engines.items():
             repeated_s, too_old_s = (
                 now - before for now, before in zip(engine.skipped_s(), self._skipped_before[name], strict=True)

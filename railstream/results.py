@@ -7,6 +7,8 @@ import numpy as np
 
 from railstream.jit import Array
 
+ENVELOPE_S = 10.0
+
 
 @dataclass(frozen=True)
 class Result:
@@ -127,6 +129,39 @@ class Alert(Result):
 
 
 @dataclass(frozen=True)
+class Envelope(Result):
+    """The lowest and highest stress of some sections in the period that ends here. `section` is the first."""
+
+    kind = "envelope"
+
+    sections: list[str]
+    low_mpa: list[float]
+    high_mpa: list[float]
+
+
+@dataclass(frozen=True)
+class Histogram(Result):
+    """All cycles so far, by the lower edge of coarse classes of range."""
+
+    kind = "spectrum"
+
+    range_mpa: list[float]
+    cycles: list[float]
+    damage: list[float]
+
+
+@dataclass(frozen=True)
+class Health(Result):
+    """A section's signal since the last assessment. The baseline is what it reads without load."""
+
+    kind = "health"
+
+    usable: float
+    noise_mpa: float | None
+    baseline_mpa: float | None
+
+
+@dataclass(frozen=True)
 class Status(Result):
     """A section's assessment. `reasons` says why for each figure that is None. See docs/results.md."""
 
@@ -158,3 +193,6 @@ class Status(Result):
     firing: dict[str, str]
     reasons: dict[str, str]
     warnings: list[str]
+
+
+KINDS: dict[str, type[Result]] = {kind.kind: kind for kind in Result.__subclasses__()}

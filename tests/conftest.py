@@ -4,6 +4,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from selenium import webdriver
 
+from tests.fleet import Installation
+from tests.servers import Influx
 from tests.support import DATA, program
 
 settings.register_profile(
@@ -18,6 +20,18 @@ def data():
     if not DATA.is_dir():
         pytest.skip(f"the real recordings are not at {DATA}")
     return DATA
+
+
+@pytest.fixture
+def kafka(tmp_path, monkeypatch):
+    with Installation(tmp_path, monkeypatch) as installation:
+        yield installation
+
+
+@pytest.fixture
+def influx(tmp_path):
+    with Influx(program("influxd"), tmp_path) as server:
+        yield server
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,9 @@ import contextlib
 import io
 import json
 import os
+import re
 import shutil
+import signal
 import sys
 from dataclasses import dataclass
 from itertools import pairwise
@@ -26,12 +28,13 @@ MONDAY_NS = 1_740_960_000 * NS  # 2025-03-03 00:00 UTC
 NO_FILTER = {"supply_hz": 0, "lowpass_hz": 0}
 
 
+def lacking(reason):
+    """Skip the test, unless everything is required."""
+    (pytest.fail if os.environ.get("RAILSTREAM_TEST_NO_SKIP") else pytest.skip)(reason)
+
+
 def program(name):
-    """The path of a system program. Without it the test is skipped, unless all programs are required."""
-    path = shutil.which(name)
-    if path is None:
-        (pytest.fail if os.environ.get("RAILSTREAM_TEST_NO_SKIP") else pytest.skip)(f"{name} is not installed")
-    return path
+    return shutil.which(name) or lacking(f"{name} is not installed")
 
 
 def bridge(names=("S1",), section=None, unit="MPa", **settings):
@@ -54,11 +57,11 @@ def cut(whole, edges):
 def humps(seconds, trains, rate=100.0, noise=0.0, seed=0):
     """A quiet signal with a smooth hump for each (start, duration, height)."""
     t = np.arange(round(seconds * rate)) / rate
-    signal = noise * np.random.default_rng(seed).standard_normal(len(t))
+    values = noise * np.random.default_rng(seed).standard_normal(len(t))
     for start, duration, height in trains:
         inside = (t >= start) & (t <= start + duration)
-        signal[inside] += height * np.sin(np.pi * (t[inside] - start) / duration) ** 2
-    return signal
+        values[inside] += height * np.sin(np.pi * (t[inside] - start) / duration) ** 2
+    return values
 
 
 def en1993_life(range_mpa, detail=71):
@@ -82,9 +85,10 @@ class Outcome:
         return self.engine.statuses()[0]
 
 
-def run(settings, frames, restoring=False):
+def run(settings, frames, restoring=False, envelope_s=7):
     engine, results = Engine(settings), []
     for one in [frames] if isinstance(frames, StrainFrame) else frames:
+        engine.envelope_s = envelope_s
         results += engine.feed(one)
         if restoring:
             engine = Engine.restore(engine.save())
@@ -104,7 +108,12 @@ class Printed:
 
     def refused(self, *words):
         """One clear message that holds these words."""
-        return self.code != 0 and not self.out and self.err.count("Error") == 1 and all(w in self.err for w in words)
+        return (
+            self.code != 0
+            and not self.out
+            and len(re.findall("^Error: ", self.err, re.M)) == 1
+            and all(w in self.err for w in words)
+        )
 
 
 def cli(*arguments):
@@ -114,8 +123,12 @@ def cli(*arguments):
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
     ):
+        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
         try:
             main()
         except SystemExit as stop:
             return Printed(stop.code or 0, out.getvalue(), err.getvalue())
+        finally:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
     raise AssertionError("the command line always exits")

@@ -1,5 +1,6 @@
 """`replay` and `init`: recorded campaigns."""
 
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -76,6 +77,7 @@ def replay(
     out: Annotated[Path | None, typer.Option(help="Folder for the store, the report and CSV tables.")] = None,
     bridge: options.BridgeId = None,
     passages_per_day: options.PassagesPerDay = None,
+    influx: Annotated[str | None, typer.Option(metavar="URL", help="Write the results to this InfluxDB too.")] = None,
     as_json: options.Json = False,
     detail: options.Detail = None,
     supply_hz: options.SupplyHz = None,
@@ -115,8 +117,9 @@ def replay(
         stated = tuple(one.model_copy(update={"passages_per_day": passages_per_day}) for one in site.bridge)
         site = site.model_copy(update={"bridge": stated})
 
+    outlet = None if influx is None else entry_points(group="railstream.outlets")["influx"].load()(influx, output.warn)
     with Store(out) as store:
-        run = Replay(site, store)
+        run = Replay(site, store, outlet)
         with output.progress("Replaying", sum(feed.recording.path.stat().st_size for feed in feeds)) as advance:
             run.feed_files(feeds, findings, advance)
         engines = run.finish(findings)
@@ -156,8 +159,8 @@ def init(
     sections = [section.id for section in parse_site(text, "the flags").bridge[0].section]
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(text, encoding="utf-8")
-    for problem in findings.skipped:
-        output.warn(f"Skipped {problem}")
+    for problem in findings.problems():
+        output.warn(problem)
     if as_json:
         output.print_json({"site": str(out), "sections": sections})
     else:

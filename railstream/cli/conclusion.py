@@ -56,7 +56,7 @@ def conclude(
 ) -> None:
     statuses = [status for engine in engines for status in engine.statuses()]
     alerts = queries.events(store, "alert", [engine.bridge.id for engine in engines])
-    problems = [f"Skipped {text}" for text in findings.skipped] + findings.warnings
+    problems = findings.problems()
     if store.folder is not None:
         from railstream.report.page import render
 

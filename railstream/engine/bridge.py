@@ -2,12 +2,13 @@
 
 from typing import Any, Self
 
+from railstream.clock import NS
 from railstream.engine import changes, checkpoint
 from railstream.engine.assessment import assess
 from railstream.engine.ledger import Ledger
 from railstream.engine.stream import Stream
 from railstream.errors import RailstreamError, suggestion
-from railstream.frames import StrainFrame
+from railstream.frames import AxleFrame, Frame
 from railstream.results import Change, Result, Status
 from railstream.site.model import Bridge
 
@@ -21,14 +22,19 @@ class Engine:
         self._streams = [Stream(list(self.ledgers.values()))]
         self._retired: dict[str, dict[str, Any]] = {}
         self._revision = 0
+        self.envelope_s = 0.0
+        """The period of Envelope results, or 0 for none. It is no part of the state."""
         self._route: tuple[tuple[str, ...], list[Stream]] = ((), [])
 
-    def feed(self, frame: StrainFrame) -> list[Result]:
+    def feed(self, frame: Frame) -> list[Result]:
         """Take a frame. One that serves no section is refused, and changes nothing."""
+        if isinstance(frame, AxleFrame):
+            raise RailstreamError(f"no section of bridge '{self.bridge.id}' uses the detector '{frame.detector}'")
         results: list[Result] = []
         if frame.channels != self._route[0]:
             self._route = (frame.channels, self._streams_for(frame.channels, results))
         for stream in self._route[1]:
+            stream.envelope_ns = round(self.envelope_s * NS)
             results += stream.feed(frame)
         return results
 
@@ -37,9 +43,10 @@ class Engine:
         present = set(channels)
         served = {name for name, ledger in self.ledgers.items() if ledger.section.gauges.keys() <= present}
         if not served:
+            shown = ", ".join(name[:40] for name in channels[:10])
+            hint = suggestion(channels[0][:120], (gauge.id for gauge in self.bridge.gauge))
             raise RailstreamError(
-                f"no section of bridge '{self.bridge.id}' has all its gauges among the channels "
-                f"{', '.join(channels[:10])}. {suggestion(channels[0], (gauge.id for gauge in self.bridge.gauge))}"
+                f"no section of bridge '{self.bridge.id}' has all its gauges among the channels {shown}. {hint}"
             )
         streams = []
         for stream in self._streams:
@@ -53,7 +60,18 @@ class Engine:
 
     def finish(self) -> list[Result]:
         """The data end here: close open passages and assess."""
-        return [result for stream in self._streams for result in stream.close()]
+        results = [result for stream in self._streams for result in stream.close()]
+        for stream in self._streams:
+            if span := stream.timeline.covered.span():
+                results += [ledger.histogram(span[1]) for ledger in stream.ledgers]
+        return results
+
+    def interrupt(self) -> list[Result]:
+        """Readings were lost on their way here. What lies before the next ones is a gap."""
+        results = [result for stream in self._streams for result in stream.close()]
+        for stream in self._streams:
+            stream.timeline.interrupted = True
+        return results
 
     def statuses(self) -> list[Status]:
         """Each section's figures now, in the site's order. Changes nothing."""

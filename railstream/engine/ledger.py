@@ -12,10 +12,11 @@ from railstream.fatigue.history import DAMAGE, DESIGN, History, Window
 from railstream.fatigue.rainflow import Cycles, Rainflow, join
 from railstream.fatigue.spectrum import Spectrum
 from railstream.jit import Floats
-from railstream.results import Passage
+from railstream.results import Histogram, Passage
 from railstream.site.model import Bridge, Section
 
 _LONGEST_RESIDUE = 512
+_CLASSES_PER_OCTAVE = 4
 
 
 @dataclass
@@ -119,6 +120,14 @@ class Ledger:
     def all_cycles(self) -> Cycles:
         """The spectrum's cells, and the residue."""
         return join(self.spectrum.cells(), self.counter.open_cycles())
+
+    def histogram(self, time_ns: int) -> Histogram:
+        ranges, means, weights = self.all_cycles()
+        classes = np.floor(_CLASSES_PER_OCTAVE * np.log2(np.maximum(ranges, 1))).astype(np.int64)
+        cycles = np.bincount(classes, weights)
+        damage = np.bincount(classes, weights * self.curve.cycle_damage(ranges, means + self.section.permanent_mpa))
+        edges = 2 ** (np.arange(len(cycles)) / _CLASSES_PER_OCTAVE)
+        return Histogram(self.bridge.id, self.section.id, time_ns, edges.tolist(), cycles.tolist(), damage.tolist())
 
     def reassess(self, unfactored_too: bool) -> None:
         """Work out the damage of the whole history again, after a change of curve or partial factors."""

@@ -10,7 +10,7 @@ from railstream.clock import NS
 from railstream.engine.episodes import Bookkeeper
 from railstream.engine.ledger import Ledger
 from railstream.frames import StrainFrame
-from railstream.results import Gap, Result
+from railstream.results import Envelope, Gap, Health, Result
 from railstream.signal.conditioner import Conditioner
 from railstream.signal.scaling import Wiring
 
@@ -44,7 +44,7 @@ class Run:
         self._design_hz = rate_hz
         self.anchor(start_ns, rate_hz)
         self._period_ns = bridge.assess_every_s * NS
-        self._due_ns = self._next_period(start_ns)
+        self.due_ns = self._next_period(start_ns)
         self._conditioner = Conditioner(len(ledgers), rate_hz, bridge.filter, bridge.detection)
         self._keepers = [
             Bookkeeper(ledger, zero, zeros.time_ns) for ledger, zero in zip(ledgers, zeros.values, strict=True)
@@ -64,10 +64,19 @@ class Run:
     def _next_period(self, time_ns: int) -> int:
         return (time_ns // self._period_ns + 1) * self._period_ns
 
-    def samples_until_due(self) -> int:
-        """How many more samples lie before the next assessment."""
-        due = math.ceil((self._due_ns - self._anchor_ns) * self.rate_hz / NS - 1e-3)
-        return self._anchor_sample + due - self.taken
+    def samples_until(self, time_ns: int) -> int:
+        """How many more samples lie before this time."""
+        return self._anchor_sample + math.ceil((time_ns - self._anchor_ns) * self.rate_hz / NS - 1e-3) - self.taken
+
+    def envelope(self, time_ns: int) -> list[Result]:
+        names, lows, highs = [], [], []
+        for keeper, (blocks, low, high, rest) in zip(self._keepers, self._conditioner.collect_envelope(), strict=True):
+            if blocks:
+                shift = keeper.ledger.section.permanent_mpa - (rest if keeper.zero is None else keeper.zero)
+                names.append(keeper.ledger.section.id)
+                lows.append(round(low + shift, 2))
+                highs.append(round(high + shift, 2))
+        return [Envelope(self._keepers[0].ledger.bridge.id, names[0], time_ns, names, lows, highs)] if names else []
 
     def same_rate(self, rate_hz: float) -> bool:
         """Rates worked out from timestamps differ a little from file to file."""
@@ -117,8 +126,13 @@ class Run:
                         place = (ledger.bridge.id, ledger.section.id, start_ns)
                         results.append(Gap(*place, end_ns, count / self.rate_hz, reason))
         stretch = Stretch(self._settled_ns, max(self.time_ns(conditioner.done), self._settled_ns), usable)
+        for section, (keeper, zero) in enumerate(zip(self._keepers, self.zeros().values, strict=True)):
+            if samples:
+                place = (keeper.ledger.bridge.id, keeper.ledger.section.id, stretch.end_ns)
+                levels = (conditioner.noise(section), zero) if usable[section] else (None, None)
+                results.append(Health(*place, usable[section], *levels))
         self._settled, self._settled_ns = conditioner.done, stretch.end_ns
-        self._due_ns = self._next_period(max(self._due_ns, self.next_ns))
+        self.due_ns = self._next_period(max(self.due_ns, self.next_ns))
         return results, stretch
 
     def save(self) -> dict[str, Any]:
@@ -127,7 +141,7 @@ class Run:
             "design_hz": self._design_hz,
             "behind_ns": self.behind_ns,
             "anchor": [self._anchor_ns, self._anchor_sample, self.rate_hz],
-            "progress": [self.taken, self._settled, self._settled_ns, self._due_ns, self.neglected],
+            "progress": [self.taken, self._settled, self._settled_ns, self.due_ns, self.neglected],
             "waiting": [vars(frame) for frame in self.waiting],
             "conditioner": self._conditioner.save(),
             "keepers": [keeper.save() for keeper in self._keepers],
@@ -137,7 +151,7 @@ class Run:
     def restore(cls, ledgers: Sequence[Ledger], saved: dict[str, Any]) -> Self:
         run = cls(ledgers, saved["start_ns"], saved["design_hz"], Zeros(0, [None] * len(ledgers)), saved["behind_ns"])
         run._anchor_ns, run._anchor_sample, run.rate_hz = saved["anchor"]
-        run.taken, run._settled, run._settled_ns, run._due_ns, run.neglected = saved["progress"]
+        run.taken, run._settled, run._settled_ns, run.due_ns, run.neglected = saved["progress"]
         run.waiting = [StrainFrame(**frame | {"channels": tuple(frame["channels"])}) for frame in saved["waiting"]]
         run._conditioner.load(saved["conditioner"])
         for keeper, state in zip(run._keepers, saved["keepers"], strict=True):

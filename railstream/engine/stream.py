@@ -33,6 +33,7 @@ class Stream:
         self.timeline = Timeline()
         self.seen = Intervals()
         self.repeated_s = self.too_old_s = 0.0
+        self.envelope_ns = 0
         self._runs: list[Run] = []
         self._zeros: list[Zeros] = []
         self._wirings: dict[tuple[str, ...], Wiring] = {}
@@ -137,12 +138,18 @@ class Stream:
         results: list[Result] = []
         row = 0
         while row < len(values):
-            due = run.samples_until_due()
+            due = run.samples_until(run.due_ns)
             if due <= 0:
                 results += self._settle(run, closing=False)
                 continue
-            stop = min(row + due, len(values))
+            stop, edge_ns = min(row + due, len(values)), None
+            if self.envelope_ns:
+                # Half a sample on, so that a sample at the very edge opens a period.
+                edge_ns = ((run.next_ns + int(NS / run.rate_hz / 2)) // self.envelope_ns + 1) * self.envelope_ns
+                stop = min(stop, row + max(run.samples_until(edge_ns), 1))
             results += run.take(values, row, stop, self._wirings[channels])
+            if edge_ns is not None and run.samples_until(edge_ns) <= 0:
+                results += run.envelope(edge_ns)
             row = stop
         return results
 
@@ -168,6 +175,8 @@ class Stream:
     def _close(self, run: Run) -> list[Result]:
         self._runs.remove(run)
         results = self._drain(run, impatient=True) + self._settle(run, closing=True)
+        if self.envelope_ns:
+            results += run.envelope(run.next_ns + 1)
         self._zeros = [*self._zeros, run.zeros()][-_MOST_RUNS:]
         return results
 

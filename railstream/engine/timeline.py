@@ -15,6 +15,8 @@ from railstream.results import Gap, Result
 class Timeline:
     def __init__(self) -> None:
         self.covered = Intervals()
+        self.interrupted = False
+        """Readings were lost before the next ones, so a triggered logger's silence proves nothing."""
         self._reported_ns: int | None = None
 
     def cover(self, ledgers: Sequence[Ledger], stretch: Stretch) -> None:
@@ -27,11 +29,12 @@ class Timeline:
             # The logger was watching between its records, unless it was silent for too long.
             longest_ns = bridge.max_silence_hours * HOUR_S * NS
             before, after = self.covered.end_before(start_ns), self.covered.start_after(end_ns)
-            if before is not None and 0 < start_ns - before <= longest_ns:
+            if before is not None and not self.interrupted and 0 < start_ns - before <= longest_ns:
                 start_ns = before
             if after is not None and after - end_ns <= longest_ns:
                 end_ns = after
             parts = self.covered.holes(start_ns, end_ns)
+        self.interrupted = False
         self.covered.add(start_ns, end_ns, tolerance=NS // 1000)
         for ledger, usable in zip(ledgers, stretch.usable, strict=True):
             for first, stop in parts if usable > 0 else ():
@@ -46,6 +49,7 @@ class Timeline:
         # Gaps wait until the data after them are believed, so a wild timestamp makes none.
         since_ns = start_ns if self._reported_ns is None or self._reported_ns > now_ns else self._reported_ns
         gaps = self.covered.holes(max(since_ns, start_ns), now_ns)
+        new_hour = self._reported_ns is None or self._reported_ns // (HOUR_S * NS) != now_ns // (HOUR_S * NS)
         self._reported_ns = now_ns
         results: list[Result] = []
         for ledger in ledgers:
@@ -55,10 +59,13 @@ class Timeline:
             if events := ledger.alerts.on_status(ledger.rules, status, ledger.history):
                 status = replace(status, firing=ledger.alerts.firing)
             results += [*events, status]
+            if new_hour:
+                results.append(ledger.histogram(now_ns))
         return results
 
     def save(self) -> dict[str, Any]:
-        return {"covered": self.covered.save(), "reported_ns": self._reported_ns}
+        return {"covered": self.covered.save(), "reported_ns": self._reported_ns, "interrupted": self.interrupted}
 
     def load(self, saved: dict[str, Any]) -> None:
         self.covered, self._reported_ns = Intervals.restore(saved["covered"]), saved["reported_ns"]
+        self.interrupted = saved["interrupted"]

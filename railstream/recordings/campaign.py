@@ -48,6 +48,9 @@ class Findings:
         if text not in self.notes:
             self.notes.append(text)
 
+    def problems(self) -> list[str]:
+        return [f"Skipped {text}" for text in self.skipped] + self.warnings
+
     def warn(self, path: Path, text: str) -> None:
         self._per_file[path] += 1
         if self._per_file[path] <= _WARNINGS_PER_FILE:
@@ -139,6 +142,9 @@ class Feed:
                     StrainFrame(self.bridge.id, start_ns, recording.rate_hz or 0.0, gauges, values),
                     part.progress,
                 )
+
+    def sections(self) -> list[str]:
+        return sorted(section.id for section in self.bridge.section if section.gauges.keys() <= self.columns.keys())
 
     def fingerprint(self) -> str:
         """Tells this file's content from another's. A dated file is sampled; its stamps do the rest."""

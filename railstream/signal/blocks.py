@@ -38,6 +38,9 @@ TRACK = np.dtype(
         ("trace_start", "i8"),
         ("trace_slices", "i8"),
         ("trace_merge", "i8"),  # slices to one point of the trace
+        ("envelope_blocks", "i8"),
+        ("envelope_low", "f8"),
+        ("envelope_high", "f8"),
         ("peak_start", "i8"),
         ("peak_rows", "i8"),
     ]
@@ -194,6 +197,11 @@ def process_block(
         for index in range(slices):
             low, high = min(low, stats[2 + 2 * index, section]), max(high, stats[3 + 2 * index, section])
         low, high = low - track.drift, high - track.drift
+
+        if not track.absent:
+            track.envelope_low = min(low, track.envelope_low) if track.envelope_blocks else low
+            track.envelope_high = max(high, track.envelope_high) if track.envelope_blocks else high
+            track.envelope_blocks += 1
 
         if track.mode == ABSENT:
             detector.begin(track, LEAD, done, mean)

@@ -180,6 +180,15 @@ class Conditioner:
         track = self._tracks[section]
         return -(-int(track["trace_slices"]) // max(int(track["trace_merge"]), 1))
 
+    def collect_envelope(self) -> list[tuple[int, float, float, float]]:
+        """For each section, since the last call: blocks seen, lowest, highest, and the level of rest."""
+        envelope: Any = self._tracks[["envelope_blocks", "envelope_low", "envelope_high", "rest"]].tolist()
+        self._tracks["envelope_blocks"] = 0
+        return list(envelope)
+
+    def noise(self, section: int) -> float:
+        return float(self._tracks["noise"][section])
+
     def collect_lost(self, section: int) -> Lost:
         track = self._tracks[section]
         lost = Lost(*(int(track[name]) for name in ("missing", "rejected", "lost_from", "lost_until")))

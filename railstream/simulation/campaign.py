@@ -61,6 +61,7 @@ class Campaign:
     noise_microstrain: float = 1.0
     drift_microstrain: float = 60.0
     interference_microstrain: float = 20.0
+    start_ns: int = START_NS
 
     @cached_property
     def crossings(self) -> list[Crossing]:
@@ -90,7 +91,7 @@ class Campaign:
         for first, stop in self._stretches():
             times_s = np.arange(first, stop) / RATE_HZ
             values = self._traffic_mpa(first, times_s) / _MPA_PER_MICROSTRAIN + self._disturbance(first, times_s)
-            start_ns = START_NS + round(first * NS / RATE_HZ)
+            start_ns = self.start_ns + round(first * NS / RATE_HZ)
             # Loggers resolve about a hundredth of a microstrain.
             yield StrainFrame(BRIDGE, start_ns, RATE_HZ, names, values.round(2).astype(np.float32), self.triggered)
 
@@ -134,7 +135,7 @@ class Campaign:
             damage += curves.miner(curve, counter.open_cycles())
             sections.append({"bridge": BRIDGE, "id": member.name, "passages": len(self.crossings), "damage": damage})
         trains = [
-            {"time": iso(START_NS + round(crossing.time_s * NS)), "train": crossing.train.name}
+            {"time": iso(self.start_ns + round(crossing.time_s * NS)), "train": crossing.train.name}
             for crossing in self.crossings
         ]
         return {

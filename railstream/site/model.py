@@ -214,6 +214,7 @@ class Bridge(Settings):
     time_unit: Literal["s", "ms", "us", "ns", "min", "h", "excel"] | None = None
     recording: Literal["continuous", "triggered"] = "continuous"
     max_silence_hours: Positive = 24.0
+    silent_after_hours: Positive | None = None
     service_years: Annotated[float, Field(gt=0, le=1000)] = 100.0
     traffic_growth: Annotated[float, Field(ge=-0.2, le=0.2)] = 0.0
     passages_per_day: Positive | None = None
@@ -234,6 +235,11 @@ class Bridge(Settings):
             for name in section.gauges.keys() - known:
                 raise ValueError(f"section '{section.id}' uses the unknown gauge '{name}'. {suggestion(name, known)}")
         return self
+
+    @property
+    def silence_limit_s(self) -> float:
+        """How long no reading may arrive before someone should be told."""
+        return 3600 * (self.silent_after_hours or (self.max_silence_hours if self.recording == "triggered" else 1.5))
 
     def rules(self, section: Section) -> tuple[AlertRule, ...]:
         """The bridge's alert rules and the section's own, which replace those of the same name."""

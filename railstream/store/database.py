@@ -12,12 +12,13 @@ from railstream import outputs
 from railstream.clock import HOUR_S, NS
 from railstream.engine import checkpoint
 from railstream.engine.bridge import Engine
-from railstream.errors import RailstreamError
+from railstream.errors import OutputError
 from railstream.results import Passage, Result, Status
 
 STORE_FORMAT = 1
 _APPLICATION_ID = 0x52535442
 KEPT_TRACES = 20
+_EVENTS = ("alert", "gap", "backfill", "change")
 
 PASSAGE_COLUMNS = (
     "bridge", "section", "time_ns", "duration_s", "max_mpa", "min_mpa", "max_range_mpa", "cycles", "damage",
@@ -67,10 +68,6 @@ DELETE FROM traces WHERE bridge = :bridge AND section = :section AND time_ns NOT
 """
 
 
-class StoreError(RailstreamError):
-    """The store cannot be opened or written. What it held is intact."""
-
-
 class Store:
     """Without a folder the store is temporary. Only one process may have a folder open."""
 
@@ -86,8 +83,8 @@ class Store:
             self._prepare()
         except (OSError, sqlite3.Error) as error:
             self.close()
-            raise StoreError(f"cannot open the store in {folder}: {error}") from None
-        except StoreError:
+            raise OutputError(f"cannot open the store in {folder}: {error}") from None
+        except OutputError:
             self.close()
             raise
 
@@ -95,9 +92,9 @@ class Store:
         application, version = (self.value(f"PRAGMA {name}") for name in ("application_id", "user_version"))
         empty = not self.value("SELECT count(*) FROM sqlite_master")
         if not empty and application != _APPLICATION_ID:
-            raise StoreError(f"{outputs.STORE} in {self.folder} is not a railstream store")
+            raise OutputError(f"{outputs.STORE} in {self.folder} is not a railstream store")
         if version > STORE_FORMAT:
-            raise StoreError(
+            raise OutputError(
                 f"the store in {self.folder} has format {version}, and this railstream reads up to "
                 f"{STORE_FORMAT}. Upgrade it."
             )
@@ -124,7 +121,7 @@ class Store:
             yield
             self._db.execute("COMMIT")
         except sqlite3.OperationalError as error:
-            raise StoreError(f"cannot write to the store in {self.folder}: {error}") from None
+            raise OutputError(f"cannot write to the store in {self.folder}: {error}") from None
         finally:
             if self._db.in_transaction:
                 self._db.execute("ROLLBACK")
@@ -178,7 +175,7 @@ class Store:
                 )
                 hour = result.time_ns // (HOUR_S * NS)
                 self.put("trend", *place, hour, result.time_ns, *figures, result.beta, provisional)
-            else:
+            elif result.kind in _EVENTS:
                 text = json.dumps(result.as_dict())
                 self.put("events", result.kind, *place, result.time_ns, result.key, text, provisional)
         for place, passages in traced.items():
@@ -213,5 +210,5 @@ def _lock(folder: Path) -> sqlite3.Connection:
         lock.close()
         if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
             raise
-        raise StoreError(f"another railstream process is using {folder}") from None
+        raise OutputError(f"another railstream process is using {folder}") from None
     return lock

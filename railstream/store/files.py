@@ -1,12 +1,17 @@
 """Which files a store has counted, how far, and where those without a date were put."""
 
+import hashlib
 import json
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import astuple, dataclass
 
 from railstream.clock import HOUR_S, NS, UNDATED_BEFORE_NS
 from railstream.errors import RailstreamError
+from railstream.recordings.campaign import Feed, Findings
 from railstream.store.database import Store
 
+_NAMING_BYTES = 256
 _APART_NS = HOUR_S * NS
 _RESTART_NS = NS  # a clock that starts this near to zero was started with the file
 
@@ -33,11 +38,12 @@ class FileLog:
         self._records = {(record.bridge, record.fingerprint): record for record in records}
         self._changed: list[FileRecord] = []
 
-    def open(
-        self, bridge: str, fingerprint: str, name: str, gauges: list[str], sections: list[str], start_ns: int
-    ) -> FileRecord:
-        """`name` stays the same while a file grows; `fingerprint` while it is renamed."""
-        wanted = json.dumps(sorted(sections))
+    def open(self, feed: Feed) -> FileRecord:
+        """A file's `name` stays the same while it grows, and its fingerprint when it is renamed."""
+        bridge, path, start_ns = feed.bridge.id, feed.recording.path, feed.recording.start_ns
+        with path.open("rb") as file:
+            name = f"{path.resolve()} {hashlib.sha256(file.read(_NAMING_BYTES)).hexdigest()}"
+        fingerprint, gauges, wanted = feed.fingerprint(), list(feed.columns), json.dumps(feed.sections())
         record = self._records.get((bridge, fingerprint))
         if record is None:
             shift_ns = self._place(bridge, name, set(gauges), start_ns)
@@ -75,3 +81,20 @@ class FileLog:
         for record in self._changed:
             self._store.put("files", *astuple(record))
         self._changed = self._changed[-1:]
+
+
+def place(feeds: Sequence[Feed]) -> list[tuple[Feed, int]]:
+    """Each feed with the shift that a replay into a new store would give it."""
+    placed = []
+    with Store(None) as store:
+        log = FileLog(store)
+        for feed in feeds:
+            shift_ns = 0
+            if not feed.recording.dated:
+                record = log.open(feed)
+                shift_ns = record.shift_ns
+                with suppress(RailstreamError):  # it is reported when the file is read in earnest
+                    for frame, _ in feed.frames(Findings(), shift_ns):
+                        record.end_ns = max(record.end_ns, frame.end_ns)
+            placed.append((feed, shift_ns))
+    return placed

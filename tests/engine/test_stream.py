@@ -150,7 +150,7 @@ def test_a_frame_of_unknown_channels_is_refused_and_changes_nothing():
 
 def test_the_end_of_a_record_closes_its_passage_at_once():
     results = Engine(bridge(recording="triggered")).feed(frame(humps(7, [(2, 4, 60)]), ends_record=True))
-    assert [result.kind for result in results] == ["passage", "status"]
+    assert [result.kind for result in results] == ["passage", "health", "status", "spectrum"]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,6 @@
+"""Prints the .env file that docker-compose.yml needs."""
+
+import secrets
+
+for name in ("INFLUX_TOKEN", "INFLUX_PASSWORD", "GRAFANA_PASSWORD"):
+    print(f"{name}={secrets.token_hex(24)}")

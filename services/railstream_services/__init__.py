@@ -1,0 +1,1 @@
+"""railstream's long-running processes: thin wiring over the library."""

@@ -1,0 +1,14 @@
+"""The services' subcommands. They import what they need when they run, which keeps --help quick."""
+
+import typer
+
+from railstream_services.cli import cluster, upkeep
+
+_CLUSTER = "Monitor live, on Kafka"
+
+
+def add_commands(app: typer.Typer) -> None:
+    for command in (cluster.publish, cluster.monitor, cluster.exporter, cluster.simulator):
+        app.command(rich_help_panel=_CLUSTER)(command)
+    app.add_typer(upkeep.dead_letters, name="dead-letters", rich_help_panel=_CLUSTER)
+    app.add_typer(upkeep.state, name="state", rich_help_panel=_CLUSTER)

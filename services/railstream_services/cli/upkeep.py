@@ -1,0 +1,101 @@
+"""`dead-letters` and `state`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from railstream.cli import options as common
+from railstream.errors import RailstreamError, suggestion
+from railstream_services.cli import options
+
+_SHOWN_LETTERS = 50
+
+dead_letters = typer.Typer(help="List the messages that were set aside, or send them again.", no_args_is_help=True)
+state = typer.Typer(help="Back up the bridges' state, or restore it.", no_args_is_help=True)
+
+
+@dead_letters.command("list")
+def list_letters(kafka: options.Kafka, bridge: common.BridgeId = None, as_json: common.Json = False) -> None:
+    """List them with their reasons."""
+    from railstream.cli import output
+    from railstream_services.cluster.dead_letters import waiting
+    from railstream_services.cluster.topics import prepare
+
+    broker = options.broker(kafka)
+    with broker.explained():
+        letters = waiting(broker, prepare(broker, create=False), bridge)
+    if as_json:
+        output.print_json({"dead_letters": [letter.fields() for letter in letters]})
+        return
+    rows = [(one.id, one.bridge or "", one.reason, str(one.size)) for one in letters[-_SHOWN_LETTERS:]]
+    if rows:
+        output.print_table(("Partition-offset-time", "Bridge", "Reason", "Bytes"), rows, text_columns=3)
+    output.say(f"{len(letters)} set aside." + f" These are the last {len(rows)}." * (len(letters) > len(rows)))
+
+
+@dead_letters.command()
+def resend(kafka: options.Kafka, bridge: common.BridgeId = None, as_json: common.Json = False) -> None:
+    """Send them to the readings topic again, for instance after their bridge was added to the site file."""
+    from railstream.cli import output
+    from railstream_services.cluster import dead_letters
+    from railstream_services.cluster.topics import prepare
+
+    broker = options.broker(kafka)
+    with broker.explained():
+        sent, left = dead_letters.resend(broker, prepare(broker, create=False), bridge)
+    if as_json:
+        output.print_json({"sent": sent, "left": left})
+    else:
+        output.say(f"Sent {sent} again." + f" {left} cannot be decoded, and stay." * bool(left))
+
+
+@state.command()
+def backup(kafka: options.Kafka, out: Annotated[Path, typer.Option(help="A new folder for the backup.")]) -> None:
+    """Copy every bridge's latest checkpoint into a store. The monitors can keep running."""
+    from railstream import outputs
+    from railstream.cli import output
+    from railstream.engine.bridge import Engine
+    from railstream.store.database import Store
+    from railstream_services.cluster.state import fetch
+    from railstream_services.cluster.topics import prepare
+
+    if (out / outputs.STORE).exists():
+        raise RailstreamError(f"{out} holds a store already; choose a new folder")
+    broker = options.broker(kafka)
+    with broker.explained():
+        states = fetch(broker, prepare(broker, create=False))
+    if not states:
+        raise RailstreamError("Kafka holds no checkpoint yet")
+    with Store(out) as store, store.transaction():
+        for saved in states.values():
+            store.put_engine(Engine.restore(saved))
+        store.put_note("site file", True)
+    output.say(f"Backed up {len(states)} bridge{'s' * (len(states) > 1)} to {out}.")
+
+
+@state.command()
+def restore(
+    folder: Annotated[Path, typer.Argument(help="A backup, or the output folder of a replay.")],
+    kafka: options.Kafka,
+    bridge: common.BridgeId = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace state that Kafka already holds.")] = False,
+) -> None:
+    """Make a store's state that of live monitoring. Stop the monitors first."""
+    from railstream import outputs
+    from railstream.cli import output
+    from railstream.store.database import Store
+    from railstream_services.cluster.state import install
+    from railstream_services.cluster.topics import prepare
+
+    if not (folder / outputs.STORE).exists():
+        raise RailstreamError(f"{folder} holds no {outputs.STORE}")
+    with Store(folder) as store:
+        names = store.bridges()
+        if bridge is not None and bridge not in names:
+            raise RailstreamError(f"{folder} has no bridge '{bridge}'. {suggestion(bridge, names)}")
+        engines = [engine for name in names if bridge in (None, name) and (engine := store.engine(name))]
+    broker = options.broker(kafka)
+    with broker.explained():
+        install(broker, prepare(broker), engines, force)
+    output.say(f"Restored {', '.join(engine.bridge.id for engine in engines)}. Now start the monitors.")

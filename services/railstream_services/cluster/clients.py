@@ -1,0 +1,120 @@
+"""Kafka clients with railstream's settings."""
+
+import re
+import ssl
+import time
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from typing import Any
+
+import kafka
+from kafka import errors
+
+from railstream.errors import OutputError, RailstreamError
+from railstream_services.settings import KafkaSettings
+
+_UNCONFIRMED_BYTES = 16 << 20
+_IDEMPOTENCE_FROM = (0, 11)
+# No retry puts these right.
+_FATAL = ("Authorization", "Authentication", "UnsupportedSasl", "FencedInstanceId", "KafkaConfiguration")
+
+
+def is_fatal(error: BaseException) -> bool:
+    return any(word in type(error).__name__ for word in _FATAL)
+
+
+class Broker:
+    def __init__(self, address: str, settings: KafkaSettings) -> None:
+        self.address, self.settings = address, settings
+        servers = [server.strip() for server in address.split(",")]
+        if not all(re.fullmatch(r"([\w.-]+|\[[\w:]+\]):\d{1,5}", server) for server in servers):
+            raise RailstreamError("--kafka is HOST:PORT, or several with commas between them")
+        self._options = {"bootstrap_servers": servers, **settings.client_options()}
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        """For commands that give up, where a service would try again."""
+        try:
+            yield
+        except (errors.KafkaError, ssl.SSLError) as error:
+            raise OutputError(self.describe(error)) from None
+
+    def describe(self, error: BaseException) -> str:
+        if "FencedInstanceId" in type(error).__name__:
+            return "another process has joined with the same --instance-id"
+        return f"Kafka at {self.address}: {error}"
+
+    def admin(self) -> Any:
+        options = {name: value for name, value in self._options.items() if name != "metrics_enabled"}
+        return closing(kafka.KafkaAdminClient(**options))
+
+    def consumer(self, **options: Any) -> Any:
+        defaults = {
+            "enable_auto_commit": False,
+            "auto_offset_reset": "earliest",
+            "allow_auto_create_topics": False,
+            "fetch_max_bytes": 16 << 20,
+            "fetch_max_wait_ms": 100,
+        }
+        return kafka.KafkaConsumer(**self._options | defaults | options)
+
+    def producer(self) -> Any:
+        idempotent = (self.settings.version or _IDEMPOTENCE_FROM) >= _IDEMPOTENCE_FROM
+        timeout_ms = round(1000 * self.settings.timeout_s)
+        return kafka.KafkaProducer(
+            **self._options,
+            enable_idempotence=idempotent,
+            max_in_flight_requests_per_connection=5 if idempotent else 1,
+            batch_size=1 << 18,
+            linger_ms=5,
+            max_block_ms=timeout_ms,
+            request_timeout_ms=timeout_ms,
+            delivery_timeout_ms=2 * timeout_ms,
+        )
+
+    def read(self, topic: str, partitions: Sequence[int], rounds: int = 1) -> Generator[Any, None, None]:
+        """Every record of some partitions, to their end. Further `rounds` take what was added meanwhile."""
+        if not partitions:
+            return
+        with closing(self.consumer()) as consumer:
+            places = [kafka.TopicPartition(topic, number) for number in partitions]
+            consumer.assign(places)
+            timeout_ms = round(1000 * self.settings.timeout_s)
+            reached = consumer.beginning_offsets(places, timeout_ms)
+            for place, offset in reached.items():
+                consumer.seek(place, offset)
+            for _ in range(rounds):
+                ends, heard = consumer.end_offsets(places, timeout_ms), time.monotonic()
+                while any(reached[place] < end for place, end in ends.items()):
+                    for records in consumer.poll(100).values():
+                        yield from records
+                        heard = time.monotonic()
+                    reached = {place: consumer.position(place, timeout_ms) or 0 for place in places}
+                    if time.monotonic() - heard > self.settings.timeout_s:
+                        raise errors.KafkaTimeoutError(f"no answer while reading {topic}")
+
+
+class Sender:
+    """A producer whose every delivery is checked. kafka-python's flush() would pass over failed ones."""
+
+    def __init__(self, broker: Broker) -> None:
+        self._producer = broker.producer()
+        self._timeout_s = 2 * broker.settings.timeout_s + 1
+        self._futures: list[Any] = []
+        self._bytes = 0
+
+    def send(self, topic: str, partition: int, key: bytes, value: bytes | None) -> None:
+        self._futures.append(self._producer.send(topic, value, key, partition=partition))
+        self._bytes += len(value or b"") + 1000
+        if self._bytes > _UNCONFIRMED_BYTES:
+            self.confirm()
+
+    def confirm(self) -> None:
+        """After a failure this keeps failing, so nothing later can be taken for confirmed."""
+        for future in self._futures:
+            future.get(self._timeout_s)
+        self._futures, self._bytes = [], 0
+
+    def close(self) -> None:
+        with suppress(errors.KafkaError):
+            self._producer.close(timeout=0)

@@ -1,0 +1,86 @@
+"""Copies the results topic to InfluxDB. An offset is committed only after its points are confirmed."""
+
+import time
+from typing import Any
+
+from prometheus_client import Counter, Gauge, Histogram
+
+from railstream import wire
+from railstream.errors import RailstreamError
+from railstream_services.cluster.clients import Broker
+from railstream_services.cluster.group import Member, persist
+from railstream_services.cluster.topics import prepare
+from railstream_services.influx import points
+from railstream_services.influx.writer import InfluxDownError, InfluxWriter
+from railstream_services.monitor.metrics import LATENCY_BUCKETS_S
+from railstream_services.process import Process, log
+
+_LAG_EVERY_S = 1.0
+
+
+class Exporter:
+    def __init__(self, process: Process, broker: Broker, url: str, instance_id: str | None, until_idle: bool) -> None:
+        self._process, self._broker, self._instance_id, self._until_idle = process, broker, instance_id, until_idle
+        self._writer = InfluxWriter(url, self._reject)
+        self._influx_up = True
+        own: dict[str, Any] = {"registry": process.registry}
+        self._points = Counter("railstream_points", "Points sent to InfluxDB.", **own)
+        self._rejected = Counter("railstream_rejected_points", "Points or results that could not be written.", **own)
+        self._lag = Gauge("railstream_lag_messages", "Messages not yet taken.", ["partition"], **own)
+        self._latency = Histogram(
+            "railstream_export_latency_seconds", "From a result to its points.", buckets=LATENCY_BUCKETS_S, **own
+        )
+
+    def _reject(self, problem: str) -> None:
+        self._rejected.inc()
+        log.warning("%s", problem)
+
+    def run(self) -> None:
+        persist(self._process, self._broker, self._session, patient=not self._until_idle)
+
+    def _session(self) -> None:
+        topics = prepare(self._broker)
+        member = Member(self._broker, f"{topics.prefix}.exporters", topics.results, self._instance_id)
+        done, measured = False, time.monotonic()
+        try:
+            while not (self._process.stopping or done):
+                records, given, _ = member.poll()
+                if records:
+                    self._export(member, records)
+                self._process.turn()
+                if member.joined and time.monotonic() - measured >= _LAG_EVERY_S:
+                    measured, lags = time.monotonic(), member.lag()
+                    self._lag.clear()
+                    for number, lag in lags.items():
+                        self._lag.labels(number).set(lag)
+                    if self._influx_up:
+                        self._process.working()
+                    done = self._until_idle and not (records or given or any(lags.values()))
+        finally:
+            member.close(for_good=done or self._process.stopping)
+
+    def _export(self, member: Member, records: dict[int, list[Any]]) -> None:
+        batch = [record for found in records.values() for record in found]
+        lines, problems = [], []
+        for record in batch:
+            try:
+                lines += list(points.lines(wire.decode_result(record.value or b"")))
+            except (RailstreamError, ValueError, TypeError, AttributeError) as error:
+                problems.append(f"result {record.offset} of partition {record.partition} is passed over: {error}")
+        try:
+            self._writer.write(lines)
+        except InfluxDownError as error:
+            # Take them again from Kafka, which keeps us polling, and so in the group, however long this lasts.
+            for number, found in records.items():
+                member.seek(number, found[0].offset)
+            self._influx_up = False
+            self._process.back_off(str(error), error.retry_after_s)
+            return
+        self._influx_up, now_s = True, time.time()
+        member.commit({number: found[-1].offset + 1 for number, found in records.items()})
+        self._points.inc(len(lines))
+        for problem in problems:
+            self._reject(problem)
+        for record in batch:
+            if (record.timestamp or 0) > 0:
+                self._latency.observe(max(now_s - record.timestamp / 1000, 0))

@@ -1,0 +1,55 @@
+"""Results as InfluxDB points. A result always gives the same series and time, so a repeat overwrites."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from influxdb_client import Point
+
+from railstream.results import Envelope, Histogram, Result, Status
+
+# Besides bridge and section. All else is a field.
+_TAGS = {"alert": ("rule", "state"), "gap": ("reason",), "change": ("setting",)}
+_PLACE = ("bridge", "section", "time_ns")
+
+
+def _line(measurement: str, result: Result, tags: Mapping[str, str], fields: Mapping[str, Any]) -> str:
+    """Numbers are always floats, so that no field changes its type. None and NaN are left out by the client."""
+    point = Point(measurement).time(result.time_ns)
+    for name, text in {"bridge": result.bridge, "section": result.section, **tags}.items():
+        # Line protocol cannot say a backslash before a separator.
+        point.tag(name, text.replace("\\", "\u29f5"))
+    for name, value in fields.items():
+        if isinstance(value, bool | str):
+            point.field(name, value)
+        elif name.endswith("_ns") and value is not None:
+            point.field(name.removesuffix("_ns") + "_ms", value / 1e6)
+        elif isinstance(value, int | float):
+            point.field(name, float(value))
+    return str(point.to_line_protocol())
+
+
+def _status_fields(status: Status) -> dict[str, Any]:
+    level = status.return_level or {}
+    return {
+        **{f"damage_last_{window}": rate for window, rate in status.damage_rates.items()},
+        **{f"return_{name}_mpa": level.get(name) for name in ("level", "lower", "upper")},
+        "beta": status.beta_beyond or status.beta,
+        "beta_beyond": None,
+        "alerts_firing": len(status.firing),
+        "set_aside_s": sum(fault["lost_s"] for fault in status.faults),
+    }
+
+
+def lines(result: Result) -> Iterator[str]:
+    if isinstance(result, Envelope):
+        for name, low, high in zip(result.sections, result.low_mpa, result.high_mpa, strict=True):
+            yield _line("envelope", result, {"section": name}, {"low_mpa": low, "high_mpa": high})
+    elif isinstance(result, Histogram):
+        for edge, cycles, damage in zip(result.range_mpa, result.cycles, result.damage, strict=True):
+            yield _line("spectrum", result, {"range_mpa": f"{edge:06.1f}"}, {"cycles": cycles, "damage": damage})
+    else:
+        tags = _TAGS.get(result.kind, ())
+        fields = {name: value for name, value in vars(result).items() if name not in _PLACE + tags}
+        if isinstance(result, Status):
+            fields |= _status_fields(result)
+        yield _line(result.kind, result, {name: getattr(result, name) for name in tags}, fields)

@@ -1,0 +1,1 @@
+"""The monitor: one engine for each bridge, in a Kafka consumer group."""

@@ -1,0 +1,32 @@
+"""The pipeline's own series."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+
+LATENCY_BUCKETS_S = (0.05, 0.1, 0.25, 0.5, 1, 2, 5, 15, 60, 300, 3600)
+
+
+class MonitorMetrics:
+    def __init__(self, registry: CollectorRegistry) -> None:
+        def counter(name: str, meaning: str) -> Counter:
+            return Counter(f"railstream_{name}", meaning, registry=registry)
+
+        self.readings = counter("readings", "Messages taken from the readings topic.")
+        self.samples = counter("samples", "Strain samples and axles given to the engines.")
+        self.dead_letters = counter("dead_letters", "Messages set aside.")
+        self.forwarded = counter("forwarded", "Readings that came on another partition than their bridge's.")
+        self.expired = counter("expired_offsets", "Times that readings were deleted before they were counted.")
+        self.latency = Histogram(
+            "railstream_reading_latency_seconds",
+            "From a reading's being sent to its being counted.",
+            buckets=LATENCY_BUCKETS_S,
+            registry=registry,
+        )
+        self.lag = Gauge("railstream_lag_messages", "Messages not yet taken.", ["partition"], registry=registry)
+        self.checkpointed = Gauge(
+            "railstream_checkpoint_timestamp_seconds",
+            "When the partition's state was last known to be saved.",
+            ["partition"],
+            registry=registry,
+        )
+        self.site_valid = Gauge("railstream_site_valid", "0 if a changed site file was refused.", registry=registry)
+        self.site_valid.set(1)

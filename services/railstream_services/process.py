@@ -1,0 +1,97 @@
+"""What every service has: a log, a clean stop, and /metrics, /healthz and /readyz."""
+
+import logging
+import signal
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import prometheus_client as prometheus
+
+from railstream.errors import RailstreamError
+
+log = logging.getLogger("railstream")
+
+_STUCK_S = 300.0
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 15.0
+
+
+class _OneLine(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        """Text from a message must not forge a line of the log."""
+        return "".join(char if char.isprintable() else "?" for char in super().formatMessage(record))
+
+
+def start_log() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_OneLine("%(asctime)s %(levelname)s %(message)s"))
+    log.handlers, log.propagate = [handler], False
+    log.setLevel(logging.INFO)
+    # We report its failures ourselves, and below this level it would log its settings, passwords included.
+    logging.getLogger("kafka").setLevel(logging.CRITICAL)
+
+
+class Process:
+    """Live while its loop turns; ready while it can do its work."""
+
+    def __init__(self) -> None:
+        self.registry = prometheus.CollectorRegistry()
+        prometheus.ProcessCollector(registry=self.registry)
+        self.stopping = False
+        self.ready = self.has_worked = False
+        self._turned = time.monotonic()
+        self._retry_s = _FIRST_RETRY_S
+        ready = prometheus.Gauge("railstream_ready", "Whether the service can do its work.", registry=self.registry)
+        ready.set_function(lambda: self.ready)
+
+    def stop_on_signals(self) -> None:
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: setattr(self, "stopping", True))
+
+    def turn(self) -> None:
+        self._turned = time.monotonic()
+
+    def working(self) -> None:
+        self.turn()
+        self.ready, self.has_worked, self._retry_s = True, True, _FIRST_RETRY_S
+
+    def sleep(self, seconds: float) -> None:
+        until = time.monotonic() + seconds
+        while not self.stopping and (left := until - time.monotonic()) > 0:
+            self.turn()
+            time.sleep(min(left, 0.1))
+
+    def back_off(self, problem: str, at_least_s: float = 0.0) -> None:
+        self.ready, wait_s = False, max(self._retry_s, at_least_s)
+        log.warning("%s; trying again in %g s", problem, wait_s)
+        self.sleep(wait_s)
+        self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+
+    def answer(self, path: str) -> tuple[int, bytes]:
+        if path == "/metrics":
+            return 200, prometheus.generate_latest(self.registry)
+        good = {"/healthz": time.monotonic() - self._turned < _STUCK_S, "/readyz": self.ready}.get(path)
+        return (404, b"not found\n") if good is None else (200, b"ok\n") if good else (503, b"not ok\n")
+
+    def listen(self, host: str, port: int) -> None:
+        process = self
+
+        class Handler(BaseHTTPRequestHandler):
+            timeout = 10
+
+            def do_GET(self) -> None:
+                status, body = process.answer(self.path.partition("?")[0])
+                self.send_response(status)
+                self.send_header("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
+                self.send_header("Content-Length", str(len(body)))
+                self.end_headers()
+                self.wfile.write(body)
+
+            def log_message(self, format: str, *args: object) -> None:
+                """A scrape is no news."""
+
+        try:
+            server = ThreadingHTTPServer((host, port), Handler)
+        except OSError as error:
+            raise RailstreamError(f"cannot serve metrics on {host}:{port}: {error.strerror}") from None
+        threading.Thread(target=server.serve_forever, daemon=True).start()

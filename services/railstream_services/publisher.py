@@ -1,0 +1,49 @@
+"""Sends frames to the readings topic."""
+
+import time
+from collections.abc import Iterable, Iterator
+
+from railstream import wire
+from railstream.clock import NS
+from railstream.frames import Frame
+from railstream_services.cluster.clients import Sender
+from railstream_services.cluster.topics import Topics
+from railstream_services.process import Process
+
+_CONFIRM_EVERY_S = 1.0
+
+
+def paced(frames: Iterable[Frame], speed: float, process: Process, origin_ns: int | None = None) -> Iterator[Frame]:
+    """Each frame when its last sample has been taken, with data time running `speed` times as fast as ours."""
+    started = time.monotonic()
+    for frame in frames:
+        origin_ns = frame.start_ns if origin_ns is None else origin_ns
+        process.sleep((frame.end_ns - origin_ns) / NS / speed - (time.monotonic() - started))
+        if process.stopping:
+            return
+        yield frame
+
+
+def send(sender: Sender, topics: Topics, frame: Frame) -> int:
+    """In as many messages as it takes. Returns how many."""
+    rows = wire.most_rows(frame)
+    starts = range(0, len(frame), rows)
+    for first in starts:
+        message = wire.encode(frame.rows(first, first + rows))
+        sender.send(topics.readings, topics.home(frame.bridge), frame.bridge.encode(), message)
+    return len(starts)
+
+
+def publish(sender: Sender, topics: Topics, frames: Iterable[Frame], process: Process) -> int:
+    """Returns the number of messages, when all are confirmed."""
+    messages, confirmed = 0, time.monotonic()
+    for frame in frames:
+        if process.stopping:
+            break
+        messages += send(sender, topics, frame)
+        if time.monotonic() - confirmed >= _CONFIRM_EVERY_S:
+            sender.confirm()
+            process.working()
+            confirmed = time.monotonic()
+    sender.confirm()
+    return messages

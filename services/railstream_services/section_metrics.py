@@ -1,0 +1,96 @@
+"""Each bridge and section as Prometheus series. A bridge that is no longer watched here has none."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from railstream.clock import HOUR_S, NS
+from railstream.results import Alert, Passage, Result, Status
+from railstream.site.model import Bridge
+
+_RECENT_FAULT_NS = HOUR_S * NS
+
+
+@dataclass
+class Watch:
+    """The latest that is known of a bridge. Times are Unix seconds."""
+
+    bridge: Bridge
+    heard_s: float
+    data_s: float | None = None
+    halted: bool = False
+    statuses: dict[str, Status] = field(default_factory=dict)
+    firing: dict[tuple[str, str], str] = field(default_factory=dict)
+    damage: dict[str, float] = field(default_factory=dict)
+
+    def note(self, results: Iterable[Result]) -> None:
+        for result in results:
+            if isinstance(result, Status):
+                self.statuses[result.section], self.damage[result.section] = result, result.damage
+                self.firing |= {(result.section, rule): severity for rule, severity in result.firing.items()}
+            elif isinstance(result, Passage):
+                self.damage[result.section] = result.total_damage
+            elif isinstance(result, Alert) and result.state == "firing":
+                self.firing[result.section, result.rule] = result.severity
+            elif isinstance(result, Alert):
+                self.firing.pop((result.section, result.rule), None)
+
+    def alert_labels(self) -> Iterator[tuple[str, ...]]:
+        """Bridge, section, the alert's name, the kind of its rule, and its severity."""
+        for (name, alert), severity in self.firing.copy().items():
+            sections = [section for section in self.bridge.section if section.id == name]
+            kinds = {rule.id: rule.rule for section in sections for rule in self.bridge.rules(section)}
+            yield self.bridge.id, name, alert, kinds.get(alert, alert), severity
+
+
+def _has_recent_fault(status: Status) -> bool:
+    return any(status.time_ns - fault["last_ns"] < _RECENT_FAULT_NS for fault in status.faults)
+
+
+_BRIDGE: dict[str, tuple[str, Callable[[Watch], float | None]]] = {
+    "last_message_timestamp_seconds": ("When the last reading arrived.", lambda watch: watch.heard_s),
+    "data_timestamp_seconds": ("The data time of the last reading.", lambda watch: watch.data_s),
+    "silence_limit_seconds": ("How long the bridge may be silent.", lambda watch: watch.bridge.silence_limit_s),
+    "halted": ("1 if the bridge's readings are not being counted.", lambda watch: watch.halted),
+}
+_SECTION: dict[str, tuple[str, Callable[[Status], float | None]]] = {
+    "used_life_ratio": ("Design damage to date.", lambda status: status.used_life),
+    "damage_per_year": ("Unfactored damage a year.", lambda status: status.damage_per_year),
+    "damage_last_day": ("Damage in the last day of covered time.", lambda status: status.damage_rates["day"]),
+    "beta": ("β at the end of service, within ±12.", lambda status: status.beta_beyond or status.beta),
+    "beta_target": ("The target for β.", lambda status: status.beta_target),
+    "coverage_ratio": ("The share of time with usable data.", lambda status: status.coverage),
+    "sensor_fault": ("1 if samples were set aside in the last hour of data.", _has_recent_fault),
+}
+
+
+class SectionMetrics(Collector):
+    def __init__(self, watches: Callable[[], list[Watch]]) -> None:
+        self._watches = watches
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        """Runs beside the thread that writes the watches, so it works on copies of their tables."""
+        watches = self._watches()
+        statuses = [status for watch in watches for status in list(watch.statuses.values())]
+        for name, (meaning, of_watch) in _BRIDGE.items():
+            yield _family(f"bridge_{name}", meaning, ("bridge",), (((w.bridge.id,), of_watch(w)) for w in watches))
+        place = ("bridge", "section")
+        for name, (meaning, of_status) in _SECTION.items():
+            yield _family(f"section_{name}", meaning, place, (((s.bridge, s.section), of_status(s)) for s in statuses))
+        damage = (((w.bridge.id, name), value) for w in watches for name, value in w.damage.copy().items())
+        yield _family("section_damage", "Unfactored Miner's sum over the monitored time.", place, damage)
+        firing = ((labels, 1) for watch in watches for labels in watch.alert_labels())
+        yield _family("alert_firing", "1 for each alert that is firing.", (*place, "rule", "kind", "severity"), firing)
+
+
+def _family(
+    name: str, meaning: str, labels: tuple[str, ...], samples: Iterable[tuple[tuple[str, ...], float | None]]
+) -> GaugeMetricFamily:
+    family = GaugeMetricFamily(f"railstream_{name}", meaning, labels=labels)
+    for values, value in samples:
+        if value is not None and math.isfinite(value):
+            family.add_metric(values, float(value))
+    return family

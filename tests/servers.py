@@ -1,0 +1,198 @@
+"""Real servers on loopback, for tests and benchmarks. Each is stopped by its process id."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from importlib.resources import files
+
+_opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def free_port():
+    """Below the range that the system hands to outgoing connections, and apart for each test process."""
+    while True:
+        free_port.last = getattr(free_port, "last", 10_000 + os.getpid() % 40 * 500) + 1
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", free_port.last))
+            return free_port.last
+
+
+def until(condition, what="", seconds=90):
+    """The first true value of `condition`."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(OSError):
+            if value := condition():
+                return value
+        time.sleep(0.05)
+    raise AssertionError(f"timed out waiting for {what or condition}")
+
+
+def fetch(url, data=None, headers=None):
+    """The status and the body."""
+    try:
+        with _opener.open(urllib.request.Request(url, data, headers or {}), timeout=30) as response:
+            return response.status, response.read()
+    except urllib.error.HTTPError as error:
+        with error:
+            return error.code, error.read()
+
+
+def listening(port):
+    socket.create_connection(("127.0.0.1", port), 1).close()
+    return True
+
+
+class Program:
+    def __init__(self, command, log, port=None, env=None):
+        self.command, self.log, self.port, self.env = list(map(str, command)), log, port, env or {}
+        self.start()
+
+    def start(self):
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(self.command, stdout=log, stderr=log, env=os.environ | self.env)
+        if self.port:
+            until(lambda: self.alive() and listening(self.port), f"{self.command[0]} to listen")
+
+    def alive(self):
+        assert self.process.poll() is None, self.log.read_text()
+        return True
+
+    def stop(self, how=signal.SIGTERM):
+        self.process.send_signal(how)
+        self.process.send_signal(signal.SIGCONT)
+        return self.process.wait(60)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.stop(signal.SIGKILL)
+
+
+class Service(Program):
+    """A railstream command with its metrics."""
+
+    def __init__(self, arguments, log, env=None):
+        port = free_port()
+        self.url = f"http://127.0.0.1:{port}"
+        env = (env or {}) | {"RAILSTREAM_METRICS_PORT": str(port), "RAILSTREAM_METRICS_HOST": "127.0.0.1"}
+        super().__init__([sys.executable, "-m", "railstream", *arguments], log, port, env)
+
+    def metric(self, name):
+        """The values of all series whose line starts like this."""
+        self.alive()
+        lines = fetch(self.url + "/metrics")[1].decode().splitlines()
+        return [float(line.rpartition(" ")[2]) for line in lines if line.startswith(name)]
+
+    def ready(self):
+        return self.alive() and fetch(self.url + "/readyz")[0] == 200
+
+    def caught_up(self):
+        """Lag is measured once a second, so it must have been none for longer."""
+        until(self.ready, "readiness")
+        while True:
+            until(lambda: not any(self.metric("railstream_lag_messages")), "no lag")
+            before = self.metric("railstream_readings_total") + self.metric("railstream_points_total")
+            time.sleep(1.5)
+            after = self.metric("railstream_readings_total") + self.metric("railstream_points_total")
+            if before == after and self.ready() and not any(self.metric("railstream_lag_messages")):
+                return
+
+
+class Noida(Program):
+    """A server of the Kafka protocol. It is not Apache Kafka."""
+
+    def __init__(self, folder):
+        port = free_port()
+        self.address = f"127.0.0.1:{port}"
+        command = [
+            "start",
+            "--only",
+            "kafka",
+            "--host",
+            "127.0.0.1",
+            "--kafka-port",
+            port,
+            "--data-dir",
+            folder / "kafka",
+        ]
+        super().__init__([files("noida_db") / "noida-db", *command], folder / "kafka.log", port)
+
+
+class Stub(ThreadingHTTPServer):
+    """Answers each POST with `answer(path, body, headers)`, a status and a body."""
+
+    def __init__(self, answer):
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                status, body = answer(self.path, self.rfile.read(int(self.headers["Content-Length"])), self.headers)
+                self.send_response(status)
+                self.send_header("Content-Length", str(len(body)))
+                self.end_headers()
+                self.wfile.write(body)
+
+            def log_message(self, *_):
+                pass
+
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class Influx(Program):
+    """InfluxDB 1.6, behind a proxy that gives it version 2's write address. `url` is the proxy's."""
+
+    def __init__(self, binary, folder):
+        port = free_port()
+        (folder / "influx.conf").write_text(
+            f'reporting-disabled = true\nreporting-enabled = false\nbind-address = "127.0.0.1:{free_port()}"\n'
+            f'[meta]\ndir = "{folder}/meta"\n[data]\ndir = "{folder}/data"\nwal-dir = "{folder}/wal"\n'
+            f'[monitor]\nstore-enabled = false\n[http]\nbind-address = "127.0.0.1:{port}"\nlog-enabled = false\n'
+        )
+        super().__init__([binary, "run", "-config", folder / "influx.conf"], folder / "influx.log", port)
+        self.tokens = set()
+        self._proxy = Stub(self._forward)
+        self.url = self._proxy.url
+        self.query("CREATE DATABASE railstream")
+
+    def _forward(self, path, body, headers):
+        asked = dict(urllib.parse.parse_qsl(path.partition("?")[2]))
+        assert path.startswith("/api/v2/write?") and asked["precision"] == "ns"
+        self.tokens.add(headers["Authorization"])
+        try:
+            return self.write(body, asked["bucket"])
+        except OSError:
+            return 503, b""
+
+    def write(self, body, database="railstream"):
+        return fetch(f"http://127.0.0.1:{self.port}/write?db={database}&precision=n", body)
+
+    def query(self, text):
+        """Rows as dictionaries, with their tags."""
+        form = urllib.parse.urlencode({"q": text, "db": "railstream", "epoch": "ns"}).encode()
+        answer = json.loads(fetch(f"http://127.0.0.1:{self.port}/query", form)[1])
+        assert "error" not in answer and "error" not in answer["results"][0], (text, answer)
+        return [
+            series.get("tags", {}) | dict(zip(series["columns"], row, strict=True))
+            for series in answer["results"][0].get("series", [])
+            for row in series["values"]
+        ]
+
+    def __exit__(self, *_):
+        self._proxy.__exit__()
+        super().__exit__()
