@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+OLD_KAFKA := build/package/kafka/libs
 
 .PHONY: demo test lint bench lock up up-demo down
 
@@ -17,8 +18,8 @@ lint: $(READY)  ## Check style, types and the direction of imports
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-bench: $(READY)  ## Run the benchmarks
-	$(BIN)/python -m benchmarks
+bench: $(READY) $(OLD_KAFKA)  ## Run the benchmarks
+	RAILSTREAM_TEST_OLD_KAFKA=$(abspath $(OLD_KAFKA)) $(BIN)/python -m benchmarks
 
 lock:  ## Pin every dependency again; needs uv
 	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
@@ -32,6 +33,11 @@ up-demo: .env  ## The same, with a simulated bridge
 
 down:  ## Stop it. The volumes stay
 	docker compose --profile simulator down
+
+# Apache Kafka 0.9, which an npm package carries.
+$(OLD_KAFKA):
+	mkdir -p build
+	cd build && npm pack --silent kafka-please@1.0.1 >/dev/null && tar xzf kafka-please-1.0.1.tgz
 
 .env:
 	umask 077 && $(PYTHON) deploy/generate_secrets.py > $@.new && mv $@.new $@

@@ -21,7 +21,7 @@ def race(*works, repeats=5):
 
 
 def show(name, figure, unit, note=""):
-    print(f"  {name:<58}{figure:>10.4g} {unit:<14}{note}", flush=True)
+    print(f"  {name:<58}{figure:>10,.{3 if figure < 10 else 1 if figure < 1000 else 0}f} {unit:<14}{note}", flush=True)
 
 
 def bridge_record(channels=16, minutes=30, trains_per_day=200, name="b"):

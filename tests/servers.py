@@ -15,6 +15,8 @@ from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
 
+from tests.support import lacking, program
+
 _opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -68,9 +70,15 @@ class Program:
         assert self.process.poll() is None, self.log.read_text()
         return True
 
+    def pause(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def resume(self):
+        self.process.send_signal(signal.SIGCONT)
+
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)
-        self.process.send_signal(signal.SIGCONT)
+        self.resume()
         return self.process.wait(60)
 
     def __enter__(self):
@@ -130,6 +138,40 @@ class Noida(Program):
         super().__init__([files("noida_db") / "noida-db", *command], folder / "kafka.log", port)
 
 
+class OldKafka(Program):
+    """Apache Kafka 0.9 with its ZooKeeper. It also listens with TLS; `ca.pem` in the folder is its certificate."""
+
+    def __init__(self, folder, partitions):
+        jars = os.environ.get("RAILSTREAM_TEST_OLD_KAFKA") or lacking("RAILSTREAM_TEST_OLD_KAFKA names no Kafka jars")
+        java = [program("java"), "-Xmx400m", "-cp", f"{jars}/*"]
+        keeper, port, secure = free_port(), free_port(), free_port()
+        self.address, self.secure_address = f"127.0.0.1:{port}", f"127.0.0.1:{secure}"
+        keytool = [program("keytool"), "-keystore", folder / "keys.p12", "-storepass", "only-a-test", "-alias", "k"]
+        for action in (
+            ["-genkeypair", "-keyalg", "RSA", "-dname", "CN=test", "-ext", "san=ip:127.0.0.1"],
+            ["-exportcert", "-rfc", "-file", folder / "ca.pem"],
+        ):
+            subprocess.run([*keytool, *action], check=True, capture_output=True)
+        listeners = f"PLAINTEXT://{self.address},SSL://{self.secure_address}"
+        (folder / "zk").write_text(
+            f"dataDir={folder}/zk.d\nclientPort={keeper}\nclientPortAddress=127.0.0.1\ntickTime=500"
+        )
+        (folder / "k").write_text(
+            f"broker.id=0\nlog.dirs={folder}/k.d\nzookeeper.connect=127.0.0.1:{keeper}\n"
+            f"listeners={listeners}\nadvertised.listeners={listeners}\nnum.partitions={partitions}\n"
+            "zookeeper.session.timeout.ms=3000\noffsets.topic.replication.factor=1\noffsets.topic.num.partitions=1\n"
+            f"ssl.keystore.location={folder}/keys.p12\nssl.keystore.type=PKCS12\nssl.enabled.protocols=TLSv1.2\n"
+            "ssl.keystore.password=only-a-test\nssl.key.password=only-a-test\n"
+        )
+        zookeeper = [*java, "org.apache.zookeeper.server.ZooKeeperServerMain", folder / "zk"]
+        self._keeper = Program(zookeeper, folder / "zk.log", keeper)
+        super().__init__([*java, "kafka.Kafka", folder / "k"], folder / "k.log", port)
+
+    def __exit__(self, *_):
+        super().__exit__()
+        self._keeper.__exit__()
+
+
 class Stub(ThreadingHTTPServer):
     """Answers each POST with `answer(path, body, headers)`, a status and a body."""
 
@@ -165,7 +207,7 @@ class Influx(Program):
             f'[monitor]\nstore-enabled = false\n[http]\nbind-address = "127.0.0.1:{port}"\nlog-enabled = false\n'
         )
         super().__init__([binary, "run", "-config", folder / "influx.conf"], folder / "influx.log", port)
-        self.tokens = set()
+        self.tokens, self.on_write = set(), lambda body: None
         self._proxy = Stub(self._forward)
         self.url = self._proxy.url
         self.query("CREATE DATABASE railstream")
@@ -175,9 +217,11 @@ class Influx(Program):
         assert path.startswith("/api/v2/write?") and asked["precision"] == "ns"
         self.tokens.add(headers["Authorization"])
         try:
-            return self.write(body, asked["bucket"])
+            answer = self.write(body, asked["bucket"])
         except OSError:
             return 503, b""
+        self.on_write(body)
+        return answer
 
     def write(self, body, database="railstream"):
         return fetch(f"http://127.0.0.1:{self.port}/write?db={database}&precision=n", body)

@@ -27,8 +27,6 @@ def start_log() -> None:
     handler.setFormatter(_OneLine("%(asctime)s %(levelname)s %(message)s"))
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)
-    # We report its failures ourselves, and below this level it would log its settings, passwords included.
-    logging.getLogger("kafka").setLevel(logging.CRITICAL)
 
 
 class Process:

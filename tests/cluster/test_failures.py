@@ -61,7 +61,7 @@ def test_a_paused_owner_wakes_up_stale(kafka):
     kafka.publish(fleet.frames(stop_s=200))
     stale = kafka.start("monitor", "--site", kafka.site, "--checkpoint-s", 3600)
     stale.caught_up()
-    stale.process.send_signal(signal.SIGSTOP)
+    stale.pause()
     group = f"{kafka.topics.prefix}.monitors"
     with kafka.broker.admin() as admin:  # noida-db evicts nobody by itself
         members = admin.describe_groups([group])[group]["members"]

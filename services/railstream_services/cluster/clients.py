@@ -1,5 +1,6 @@
 """Kafka clients with railstream's settings."""
 
+import logging
 import re
 import ssl
 import time
@@ -23,12 +24,33 @@ def is_fatal(error: BaseException) -> bool:
     return any(word in type(error).__name__ for word in _FATAL)
 
 
+class _LastError(logging.Handler):
+    """kafka-python raises a bare timeout, and only logs its cause, such as a certificate that is not trusted."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._text = ""
+        # Never lower than this: at DEBUG it logs its settings, passwords included.
+        logger = logging.getLogger("kafka")
+        logger.setLevel(logging.ERROR)
+        logger.handlers, logger.propagate = [self], False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if "onnection" in record.getMessage() or not self._text:
+            self._text = re.sub(r"^<.*?>+: ", "", record.getMessage())[:300]
+
+    def take(self) -> str:
+        text, self._text = self._text, ""
+        return text
+
+
 class Broker:
     def __init__(self, address: str, settings: KafkaSettings) -> None:
         self.address, self.settings = address, settings
         servers = [server.strip() for server in address.split(",")]
         if not all(re.fullmatch(r"([\w.-]+|\[[\w:]+\]):\d{1,5}", server) for server in servers):
             raise RailstreamError("--kafka is HOST:PORT, or several with commas between them")
+        self._last_error = _LastError()
         self._options = {"bootstrap_servers": servers, **settings.client_options()}
 
     @contextmanager
@@ -42,7 +64,8 @@ class Broker:
     def describe(self, error: BaseException) -> str:
         if "FencedInstanceId" in type(error).__name__:
             return "another process has joined with the same --instance-id"
-        return f"Kafka at {self.address}: {error}"
+        cause = self._last_error.take() if isinstance(error, errors.KafkaTimeoutError) else ""
+        return f"Kafka at {self.address}: {error}" + (f" ({cause})" if cause else "")
 
     def admin(self) -> Any:
         options = {name: value for name, value in self._options.items() if name != "metrics_enabled"}
@@ -54,6 +77,8 @@ class Broker:
             "auto_offset_reset": "earliest",
             "allow_auto_create_topics": False,
             "fetch_max_bytes": 16 << 20,
+            # A server that ignores the limit above would otherwise never get a backlog through.
+            "receive_message_max_bytes": 2**31 - 1,
             "fetch_max_wait_ms": 100,
         }
         return kafka.KafkaConsumer(**self._options | defaults | options)
@@ -102,6 +127,10 @@ class Sender:
         self._timeout_s = 2 * broker.settings.timeout_s + 1
         self._futures: list[Any] = []
         self._bytes = 0
+
+    def partitions(self, topic: str) -> int:
+        """A consumer could say too, but it would wait for ever on a broker that does not answer."""
+        return len(self._producer.partitions_for(topic))
 
     def send(self, topic: str, partition: int, key: bytes, value: bytes | None) -> None:
         self._futures.append(self._producer.send(topic, value, key, partition=partition))

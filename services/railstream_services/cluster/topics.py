@@ -100,13 +100,9 @@ def prepare(broker: Broker, create: bool = True) -> Topics:
     if (broker.settings.version or _ADMIN_FROM) >= _ADMIN_FROM:
         with broker.admin() as admin:
             _create(broker, admin, names, create)
-    with closing(broker.consumer()) as consumer:
-        shared = (names.readings, names.results, names.checkpoints)
-        counts = {
-            name: len(consumer.partitions_for_topic(name)) for name in (*shared, names.dead_letters, names.layout)
-        }
-    if not all(counts.values()):
-        raise errors.UnknownTopicOrPartitionError(f"no topic {min(counts, key=counts.__getitem__)}")
+    shared = (names.readings, names.results, names.checkpoints)
+    with closing(Sender(broker)) as sender:
+        counts = {name: sender.partitions(name) for name in (*shared, names.dead_letters, names.layout)}
 
     records = list(broker.read(names.layout, [0]))
     if not records:
