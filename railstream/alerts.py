@@ -18,6 +18,7 @@ _WEEK_DAYS = 7
 _USUAL_DEVIATIONS = 4.0
 _LEAST_UNUSUAL = 0.01  # of the affordable rate: on a section with next to no damage, one cycle is no news
 _HYSTERESIS = {"beta": 0.03, "damage": 0.02}
+_RATIO_SHIFT = 0.05
 _RATE_HYSTERESIS = 0.2
 
 
@@ -95,12 +96,26 @@ def _damage(rule: AlertRule, status: Status, history: History) -> Reading | None
     return Reading(status.used_life, rule.limit or 1.0, "Design damage to date", "the limit")
 
 
+def _response_ratio(rule: AlertRule, status: Status, history: History) -> Reading | None:
+    if not status.axles or status.axles.get("ratio_shift") is None:
+        return None
+    shift = status.axles["ratio_shift"]
+    return Reading(
+        100 * abs(shift),
+        100 * max(rule.limit or _RATIO_SHIFT, status.axles["ratio_shift_error"]),
+        f"The {'rise' if shift > 0 else 'fall'} in measured over predicted stress (%), a sign of change in the "
+        "structure or its gauge,",
+        "the limit",
+    )
+
+
 _STATUS_RULES: dict[str, Callable[[AlertRule, Status, History], Reading | None]] = {
     "damage_rate": _damage_rate,
     "damage_budget": _damage_budget,
     "unusual_rate": _unusual_rate,
     "beta": _beta,
     "damage": _damage,
+    "response_ratio": _response_ratio,
 }
 _PASSAGE_RULES: dict[str, Callable[[Passage], tuple[float, str]]] = {
     "passage_stress": lambda passage: (
@@ -125,17 +140,27 @@ class Alerts:
         return {name: alert["severity"] for name, alert in sorted(self._firing.items())}
 
     def on_passage(self, rules: Iterable[AlertRule], passage: Passage, now_ns: int) -> list[Alert]:
-        """Fire at once, and again for each passage that is worse. An hour without one resolves it."""
-        events = []
+        events: list[Alert] = []
         for rule in rules:
             if rule.rule in _PASSAGE_RULES:
                 value, measured = _PASSAGE_RULES[rule.rule](passage)
                 reading = Reading(value, rule.limit or 0.0, measured, "the limit")
-                if reading.exceeds():
-                    if rule.id not in self._firing or value > self._firing[rule.id]["value"]:
-                        events.append(self._fire(rule, reading, passage.time_ns))
-                    self._firing[rule.id]["until_ns"] = now_ns + _PASSAGE_HOLD_NS
+                events += self.on_excess(rule, reading, passage.time_ns, now_ns) if reading.exceeds() else []
         return events
+
+    def on_excess(self, rule: AlertRule, reading: Reading, time_ns: int, now_ns: int) -> list[Alert]:
+        """Fire at once, and again for each one that is worse. An hour without any resolves it."""
+        worse = rule.id not in self._firing or reading.value > self._firing[rule.id]["value"]
+        events = [self._fire(rule, reading, time_ns)] if worse else []
+        self._firing[rule.id]["until_ns"] = now_ns + _PASSAGE_HOLD_NS
+        return events
+
+    def expire(self, now_ns: int) -> list[Alert]:
+        return [
+            self._resolve(name, now_ns, f"Nothing above the limit of {firing['limit']:.3g} for an hour")
+            for name, firing in list(self._firing.items())
+            if firing.get("until_ns", now_ns + 1) <= now_ns
+        ]
 
     def on_status(self, rules: Iterable[AlertRule], status: Status, history: History) -> list[Alert]:
         now_ns = status.time_ns
@@ -144,13 +169,10 @@ class Alerts:
             self._resolve(name, now_ns, "The rule was removed from the site file")
             for name in sorted(self._firing.keys() - by_name.keys())
         ]
+        events += self.expire(now_ns)
         for name, rule in by_name.items():
             firing = self._firing.get(name)
-            if rule.rule in _PASSAGE_RULES:
-                if firing and now_ns >= firing.get("until_ns", now_ns):
-                    message = f"No passage above the limit of {firing['limit']:.3g} for an hour"
-                    events.append(self._resolve(name, now_ns, message))
-            elif reading := _STATUS_RULES[rule.rule](rule, status, history):
+            if rule.rule in _STATUS_RULES and (reading := _STATUS_RULES[rule.rule](rule, status, history)):
                 slack = _HYSTERESIS.get(rule.rule, _RATE_HYSTERESIS) if rule.hysteresis is None else rule.hysteresis
                 if not firing and reading.exceeds():
                     events.append(self._fire(rule, reading, now_ns))

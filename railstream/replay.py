@@ -1,20 +1,21 @@
 """Runs recorded frames through the engines into a store, so that it can stop and go on at any point."""
 
 import time
-from collections.abc import Callable, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from railstream.clock import duration_text
 from railstream.engine.bridge import Engine
-from railstream.errors import OutputError, RailstreamError
 from railstream.frames import Frame
-from railstream.recordings.campaign import Feed, Findings
+from railstream.recordings import playback
+from railstream.recordings.campaign import Findings
+from railstream.recordings.feeds import Feed, StrainFeed
 from railstream.results import ENVELOPE_S, Result
 from railstream.site.model import Site
 from railstream.store.database import Store
-from railstream.store.files import FileLog
+from railstream.store.files import FileLog, FileRecord
 
 _COMMIT_EVERY_S = 3.0
+_IN_STEP_S = 600.0
 
 Outlet = Callable[[Sequence[Result]], None]
 
@@ -41,14 +42,19 @@ class Replay:
 
     def feed_files(self, feeds: Sequence[Feed], findings: Findings, advance: Callable[[float], None]) -> None:
         """`advance` is told of each step, in bytes of file."""
-        counted = 0
+        counted, streams, mixed = 0, [], len({tuple(feed.sources) for feed in feeds}) > 1
         for feed in feeds:
-            try:
-                counted += self._feed_file(feed, findings, advance)
-            except OutputError:
-                raise
-            except RailstreamError as error:
-                findings.skipped.append(f"{error}; the rest of the file was left out")
+            record, size = self._files.open(feed), feed.recording.path.stat().st_size
+            if record.finished:
+                counted += 1
+                advance(size)
+                continue
+            frames = self._unread(feed, record, findings, advance, mixed)
+            if feed.bridge.detector and (feed.recording.dated or not isinstance(feed, StrainFeed)):
+                streams.append((feed.recording.start_ns + record.shift_ns, frames))
+            else:
+                self._feed_all(frames)
+        self._feed_all(frame for _, frame in playback.merge(streams))
         if counted:
             findings.note(f"{counted} file{'s' * (counted > 1)} had been counted before.")
         if undated := sum(not feed.recording.dated for feed in feeds):
@@ -57,21 +63,24 @@ class Replay:
                 + (", and files that each start at zero are laid an hour or two apart." if undated > 1 else ".")
             )
 
-    def _feed_file(self, feed: Feed, findings: Findings, advance: Callable[[float], None]) -> bool:
-        """Returns whether the file had been counted already."""
-        record = self._files.open(feed)
-        size, reached = feed.recording.path.stat().st_size, 0.0
-        if record.finished:
-            advance(size)
-            return True
-        for frame, progress in islice(feed.frames(findings, record.shift_ns), record.frames, None):
-            self.feed(frame)
-            record.frames, record.end_ns = record.frames + 1, max(record.end_ns, frame.end_ns)
-            advance((progress - reached) * size)
-            reached = progress
+    def _unread(
+        self, feed: Feed, record: FileRecord, findings: Findings, advance: Callable[[float], None], mixed: bool
+    ) -> Iterator[Frame]:
+        """Axles must keep step with the gauges and with other detectors, so in a mixed campaign frames are short."""
+        problems = len(findings.skipped)
+        rows, skip = 0, record.rows
+        for whole in playback.read(feed, record.shift_ns, findings, advance):
+            for frame in playback.pieces(whole, _IN_STEP_S) if mixed and feed.bridge.detector else [whole]:
+                rows += len(frame)
+                if rows > skip:
+                    yield frame
+                    record.rows, record.end_ns = rows, max(record.end_ns, frame.end_ns)
+        record.finished = len(findings.skipped) == problems
+
+    def _feed_all(self, frames: Iterable[Frame]) -> None:
+        for frame in frames:
             self.commit_if_due()
-        record.finished = True
-        return False
+            self.feed(frame)
 
     def commit_if_due(self) -> None:
         if time.monotonic() - self._committed >= _COMMIT_EVERY_S:

@@ -8,10 +8,14 @@ import numpy as np
 from railstream.jit import Array
 
 ENVELOPE_S = 10.0
+TRAFFIC = "(traffic)"
+"""In place of a section, for what concerns a bridge's detectors."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Result:
+    """Not to be changed once made. They are not frozen only because that makes them four times as slow to make."""
+
     kind: ClassVar[str]
 
     bridge: str
@@ -51,7 +55,7 @@ class Trace:
         }
 
 
-@dataclass(frozen=True)
+@dataclass
 class Passage(Result):
     """One train or vehicle. Its cycles are its own, with what it leaves open as half cycles."""
 
@@ -66,9 +70,13 @@ class Passage(Result):
     total_damage: float
     complete: bool
     trace: Trace | None
+    source: str = "gauge"
+    train: str = ""
+    flag: str = ""
+    """Why the train was not trusted, so that another stands in for it."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Gap(Result):
     """A stretch without usable samples; `lost_s` is shorter than it if they were scattered."""
 
@@ -83,7 +91,7 @@ class Gap(Result):
         return self.reason
 
 
-@dataclass(frozen=True)
+@dataclass
 class Backfill(Result):
     """Readings that came after later ones, and were counted."""
 
@@ -92,7 +100,7 @@ class Backfill(Result):
     end_ns: int
 
 
-@dataclass(frozen=True)
+@dataclass
 class Change(Result):
     """A setting that changed while the section was being monitored."""
 
@@ -109,7 +117,7 @@ class Change(Result):
         return f"{self.revision}:{self.setting}"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Alert(Result):
     """A rule that began or ceased to fire. `sequence` orders a section's events."""
 
@@ -128,7 +136,7 @@ class Alert(Result):
         return f"{self.sequence:010d}"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Envelope(Result):
     """The lowest and highest stress of some sections in the period that ends here. `section` is the first."""
 
@@ -139,7 +147,7 @@ class Envelope(Result):
     high_mpa: list[float]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Histogram(Result):
     """All cycles so far, by the lower edge of coarse classes of range."""
 
@@ -150,7 +158,7 @@ class Histogram(Result):
     damage: list[float]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Health(Result):
     """A section's signal since the last assessment. The baseline is what it reads without load."""
 
@@ -161,7 +169,7 @@ class Health(Result):
     baseline_mpa: float | None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Status(Result):
     """A section's assessment. `reasons` says why for each figure that is None. See docs/results.md."""
 
@@ -189,10 +197,35 @@ class Status(Result):
     beta: float | None
     beta_beyond: float | None
     beta_target: float
+    axles: dict[str, Any] | None
     faults: list[dict[str, Any]]
     firing: dict[str, str]
     reasons: dict[str, str]
     warnings: list[str]
+
+
+@dataclass
+class Traffic(Result):
+    """All that has passed a bridge's detectors. See docs/axles.md."""
+
+    kind = "traffic"
+
+    start_ns: int
+    covered_s: float
+    trains: int
+    axles: int
+    validity: float | None
+    untrusted: dict[str, int]
+    without_substitute: int
+    repeated_axles: int
+    tonnes: float
+    mt_per_year: float | None
+    max_axle_kn: float
+    overloaded_axles: int
+    axle_histogram: list[int]
+    equivalent_axle_kn: dict[str, float]
+    categories: dict[str, str]
+    firing: dict[str, str]
 
 
 KINDS: dict[str, type[Result]] = {kind.kind: kind for kind in Result.__subclasses__()}

@@ -92,6 +92,7 @@ def run(settings, frames, restoring=False, envelope_s=7):
         results += engine.feed(one)
         if restoring:
             engine = Engine.restore(engine.save())
+    engine.envelope_s = envelope_s
     return Outcome(engine, results + engine.finish())
 
 

@@ -31,6 +31,8 @@ def test_links_lead_somewhere_and_site_files_load(page):
 def test_every_setting_and_figure_is_documented():
     models = [one for one in vars(model).values() if isinstance(one, type) and issubclass(one, BaseModel)]
     settings = {name for one in models for name in one.model_fields}
-    assert settings <= set(re.findall(r"\w+", (ROOT / "docs/site-file.md").read_text()))
+    assert settings <= set(
+        re.findall(r"\w+", "".join((ROOT / f"docs/{page}.md").read_text() for page in ("site-file", "axles")))
+    )
     figures = {name.removesuffix("_ns") for name in Status.__annotations__} - {"kind"}
     assert figures <= set(re.findall(r"`(\w+)`", (ROOT / "docs/results.md").read_text()))

@@ -149,9 +149,34 @@ def section():
         over_time("Sensor", 'min("usable") AS "usable share", max("noise_mpa") AS "noise, MPa"', "health"),
         spectrum("cycles", "Cycles by range, MPa", custom={"scaleDistribution": {"type": "log", "log": 10}}),
         spectrum("damage", "Damage by range, MPa", **SCIENTIFIC),
+        over_time(
+            "Measured over predicted stress",
+            'last("ratio") AS "ratio", last("ratio_lower") AS "lower", last("ratio_upper") AS "upper"',
+        ),
+        over_time("Damage over that of the load model", 'last("over_code") AS "ratio"'),
         table("Passages", rows('"duration_s", "max_mpa", "max_range_mpa", "cycles", "damage"', "passage"), width=14),
         table("Gaps", rows('"lost_s", "reason"', "gap"), width=10),
         table("Alerts", rows('"rule", "state", "severity", "message"', "alert")),
+    ]
+
+
+def traffic():
+    here = '"bridge" =~ /^$bridge$/'
+
+    def last(title, field, **defaults):
+        return stat(title, influx(f'SELECT last("{field}") FROM "traffic" WHERE {here}'), **defaults)
+
+    loads = f'SELECT last("axles") AS "axles" FROM "axle_loads" WHERE {here} AND $timeFilter GROUP BY "load_kn"'
+    mass = f'SELECT non_negative_derivative(last("tonnes"), 1d) AS "tonnes" FROM "traffic" WHERE {here} AND $timeFilter'
+    return [
+        last("Trains", "trains"),
+        last("Validity", "validity", unit="percentunit"),
+        last("Mt a year", "mt_per_year", decimals=1),
+        last("Heaviest axle, kN", "max_axle_kn"),
+        last("Overloaded axles", "overloaded_axles"),
+        last("Equivalent axle load, kN", "equivalent_axle_kn", decimals=0),
+        panel("barchart", "Axles by load, kN", 12, influx(loads, table=True), options={"xField": "load_kn"}),
+        series("Tonnes a day", influx(f"{mass} GROUP BY time(1d) fill(none)")),
     ]
 
 
@@ -191,6 +216,7 @@ def dashboards():
     return {
         "fleet": dashboard("fleet", "Fleet", "7d", fleet()),
         "section": dashboard("section", "Section", "7d", section(), variables),
+        "traffic": dashboard("traffic", "Traffic", "30d", traffic(), variables[:1]),
         "pipeline": dashboard("pipeline", "Pipeline", "3h", pipeline()),
     }
 

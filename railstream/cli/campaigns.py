@@ -1,5 +1,6 @@
 """`replay` and `init`: recorded campaigns."""
 
+from collections.abc import Sequence
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +11,9 @@ from railstream.cli import options
 from railstream.errors import RailstreamError, suggestion
 
 if TYPE_CHECKING:
-    from railstream.recordings.campaign import Feed, Findings
+    from railstream.recordings.axles import AxleFile
+    from railstream.recordings.campaign import Findings
+    from railstream.recordings.feeds import Feed
     from railstream.recordings.recording import Recording
     from railstream.recordings.table import ReadOptions
     from railstream.site.model import Site
@@ -20,15 +23,24 @@ _DEFAULT_BRIDGE = "bridge"
 
 def _implied_site(
     paths: list[Path], reading: "ReadOptions", findings: "Findings", bridge: str | None, detail: float | None,
-    supply_hz: float | None, settings: dict[str, Any], known: dict[str, str],
-) -> tuple[str, list["Recording"]]:  # fmt: skip
+    supply_hz: float | None, settings: dict[str, Any], known: dict[str, str], beam: tuple[float | None, float | None],
+) -> tuple[str, Sequence["Recording | AxleFile"]]:  # fmt: skip
     """The text of the site file that the recordings imply. `known` holds gauges that are counted already."""
-    from railstream.recordings.assumed_site import strain_channels
+    from railstream.recordings.assumed_site import axle_files, strain_channels
     from railstream.recordings.campaign import find_files, open_recordings
-    from railstream.site.template import DEFAULT_DETAIL, site_text
+    from railstream.site.template import DEFAULT_DETAIL, axle_site_text, site_text
 
-    recordings = open_recordings(find_files(paths), reading, None, findings)
-    recordings, channels = strain_channels(recordings, reading.unit, findings)
+    opened = open_recordings(find_files(paths), reading, None, findings)
+    span_m, modulus_mm3 = beam
+    if span_m and modulus_mm3:
+        files, detectors = axle_files(opened, findings)
+        road = any(file.road for file in files)
+        return axle_site_text(
+            bridge or _DEFAULT_BRIDGE, detectors, road, span_m, modulus_mm3, detail or DEFAULT_DETAIL
+        ), files
+    if span_m or modulus_mm3:
+        raise RailstreamError("--span and --modulus-mm3 go together")
+    recordings, channels = strain_channels(opened, reading.unit, findings)
     gauges = known | {name: unit for name, unit in channels.items() if name not in known}
     text = site_text(
         bridge or _DEFAULT_BRIDGE,
@@ -40,11 +52,8 @@ def _implied_site(
     return text, recordings
 
 
-def site_feeds(
-    paths: list[Path], site_file: Path, bridge: str | None, reading: "ReadOptions", findings: "Findings"
-) -> tuple["Site", list["Feed"]]:
-    from railstream.recordings.campaign import find_files, match, open_recordings
-    from railstream.site.load import load_site
+def chosen_site(site_file: Path, bridge: str | None) -> "Site":
+    from railstream.recordings.site_tables import load_site
 
     site = load_site(site_file)
     if bridge is not None:
@@ -54,6 +63,15 @@ def site_feeds(
                 f"{site_file} has no bridge '{bridge}'. {suggestion(bridge, (b.id for b in site.bridge))}"
             )
         site = site.model_copy(update={"bridge": chosen})
+    return site
+
+
+def site_feeds(
+    paths: list[Path], site_file: Path, bridge: str | None, reading: "ReadOptions", findings: "Findings"
+) -> tuple["Site", list["Feed"]]:
+    from railstream.recordings.campaign import find_files, match, open_recordings
+
+    site = chosen_site(site_file, bridge)
     recordings = open_recordings(find_files(paths), reading, site, findings)
     return site, match(recordings, site, reading.unit, findings)
 
@@ -82,6 +100,8 @@ def replay(
     detail: options.Detail = None,
     supply_hz: options.SupplyHz = None,
     triggered: options.Triggered = False,
+    span: options.Span = None,
+    modulus_mm3: options.Modulus = None,
     unit: options.Unit = None,
     rate: options.Rate = None,
     timezone: options.Timezone = None,
@@ -103,14 +123,18 @@ def replay(
     if site_file is None:
         settings = {"recording": "triggered" if triggered else None}
         known = _stored_gauges(out, bridge or _DEFAULT_BRIDGE)
-        text, recordings = _implied_site(paths, reading, findings, bridge, detail, supply_hz, settings, known)
+        text, recordings = _implied_site(
+            paths, reading, findings, bridge, detail, supply_hz, settings, known, (span, modulus_mm3)
+        )
         site = parse_site(text, "the flags")
         feeds = match(recordings, site, reading.unit, findings)
         assumed = wording.section_assumptions(site.bridge[0].section[0])
-        output.note(f"No site file, so each strain channel is a steel section: {assumed}.")
+        output.note(f"No site file, so {'the beam' if span else 'each strain channel'} is a steel section: {assumed}.")
         output.note("\n".join(wording.bridge_assumptions(site.bridge[0])))
-    elif detail is not None or supply_hz is not None or triggered:
-        raise RailstreamError("--detail, --supply-hz and --triggered stand in for a site file; set them in it instead")
+    elif detail is not None or supply_hz is not None or triggered or span or modulus_mm3:
+        raise RailstreamError(
+            "--detail, --supply-hz, --triggered and --span stand in for a site file; set them in it instead"
+        )
     else:
         site, feeds = site_feeds(paths, site_file, bridge, reading, findings)
     if passages_per_day is not None:
@@ -137,6 +161,8 @@ def init(
     detail: options.Detail = None,
     supply_hz: options.SupplyHz = None,
     triggered: options.Triggered = False,
+    span: options.Span = None,
+    modulus_mm3: options.Modulus = None,
     unit: options.Unit = None,
     rate: options.Rate = None,
     timezone: options.Timezone = None,
@@ -155,7 +181,7 @@ def init(
     reading, findings = ReadOptions(unit, rate, timezone, date_order, decimal, time_unit), Findings()
     settings = {key: value for key, value in vars(reading).items() if key != "unit"}
     settings |= {"recording": "triggered" if triggered else None, "passages_per_day": passages_per_day}
-    text, _ = _implied_site(paths, reading, findings, bridge, detail, supply_hz, settings, {})
+    text, _ = _implied_site(paths, reading, findings, bridge, detail, supply_hz, settings, {}, (span, modulus_mm3))
     sections = [section.id for section in parse_site(text, "the flags").bridge[0].section]
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(text, encoding="utf-8")

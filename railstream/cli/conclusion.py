@@ -56,6 +56,7 @@ def conclude(
 ) -> None:
     statuses = [status for engine in engines for status in engine.statuses()]
     alerts = queries.events(store, "alert", [engine.bridge.id for engine in engines])
+    traffic = [found for engine in engines if (found := engine.traffic())]
     problems = findings.problems()
     if store.folder is not None:
         from railstream.report.page import render
@@ -68,13 +69,18 @@ def conclude(
     faults = [
         f"{s.section}: {fault['lost_s']:.3g} s set aside as {fault['kind']}" for s in statuses for fault in s.faults
     ]
+    faults += [f"{one.bridge}: {text}" for one in traffic for text in wording.traffic_warnings(one)]
     for text in dict.fromkeys([*problems, *faults, *(text for status in statuses for text in status.warnings)]):
         output.warn(text)
     if as_json:
         reading = {"notes": findings.notes, "warnings": findings.warnings, "skipped_files": findings.skipped}
-        output.print_json(summary(statuses, alerts) | reading)
+        output.print_json(summary(statuses, alerts, traffic) | reading)
     else:
         print_statuses(statuses)
+        for one in traffic:
+            output.say(
+                f"{one.bridge}: {one.trains:,} trains or vehicles, {one.tonnes:,.0f} t, {one.validity:.1%} trusted."
+            )
         for alert in alerts[-_LAST_ALERTS:] if list_alerts else ():
             alert_line(alert)
     if store.folder is not None:

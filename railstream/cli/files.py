@@ -1,5 +1,6 @@
 """`inspect` and `count`: a look at one file."""
 
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -26,33 +27,39 @@ def inspect(
     from railstream import units
     from railstream.cli import output
     from railstream.clock import iso, time_text
-    from railstream.recordings.campaign import Findings
+    from railstream.recordings.campaign import Findings, open_recording
     from railstream.recordings.formats import naming
     from railstream.recordings.recording import Recording
     from railstream.recordings.table import ReadOptions
 
     reading, findings = ReadOptions(unit, rate, timezone, date_order, decimal, time_unit), Findings()
     with naming(file):
-        recording = Recording(file, reading)
-        names = list(recording.channels)
+        recording, warn = open_recording(file, reading), partial(findings.warn, file)
+        if isinstance(recording, Recording):
+            stated = {name: units.recognise(c.unit) or c.unit or reading.unit for name, c in recording.channels.items()}
+            parts, rate_hz = (part.values for part in recording.samples(list(stated), warn)), recording.rate_hz
+        else:
+            stated, rate_hz = {"load_kn": "kN", "speed_m_s": "m/s", "spacing_m": "m"}, None
+            parts = (np.column_stack([batch.axles[name] for name in stated]) for batch in recording.batches(warn))
+        names = list(stated)
         rows, known = 0, np.zeros(len(names), np.int64)
         low, high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
-        for part in recording.samples(names, lambda text: findings.warn(file, text)):
-            finite = np.isfinite(part.values)
+        for values in parts:
+            finite = np.isfinite(values)
             rows, known = rows + len(finite), known + finite.sum(axis=0)
-            low = np.minimum(low, part.values.min(axis=0, where=finite, initial=np.inf))
-            high = np.maximum(high, part.values.max(axis=0, where=finite, initial=-np.inf))
+            low = np.minimum(low, values.min(axis=0, where=finite, initial=np.inf))
+            high = np.maximum(high, values.max(axis=0, where=finite, initial=-np.inf))
     channels: list[dict[str, Any]] = [
         {
             "name": name,
-            "unit": units.recognise(column.unit) or column.unit or reading.unit,
-            "rate_hz": recording.rate_hz,
+            "unit": stated[name],
+            "rate_hz": rate_hz,
             "samples": rows,
             "missing": rows - int(known[index]),
             "min": float(low[index]) if known[index] else None,
             "max": float(high[index]) if known[index] else None,
         }
-        for index, (name, column) in enumerate(recording.channels.items())
+        for index, name in enumerate(names)
     ]
     for text in findings.warnings:
         output.warn(text)

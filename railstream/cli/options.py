@@ -51,6 +51,13 @@ Triggered = Annotated[
     bool,
     typer.Option("--triggered", help="The logger records only while a train passes.", rich_help_panel=_NO_SITE),
 ]
+Span = Annotated[
+    float | None,
+    typer.Option(help="For axle records: a simply supported span, in m.", callback=positive, rich_help_panel=_NO_SITE),
+]
+Modulus = Annotated[
+    float | None, typer.Option(help="And its section modulus at midspan.", callback=positive, rich_help_panel=_NO_SITE)
+]
 BridgeId = Annotated[str | None, typer.Option("--bridge", metavar="ID", help="The bridge's id.")]
 PassagesPerDay = Annotated[
     float | None, typer.Option(help="The traffic, to scale a short record to a year.", callback=positive)

@@ -19,6 +19,9 @@ def simulate(
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same campaign.")] = 1,
     trains_per_day: Annotated[float, typer.Option(max=500, callback=options.positive, help="On average.")] = 100.0,
     triggered: Annotated[bool, typer.Option("--triggered", help="Record only while a train passes.")] = False,
+    axles: Annotated[
+        bool, typer.Option("--axles", help="Add an axle detector, and a section without a gauge.")
+    ] = False,
     heavier_after: Annotated[
         float | None, typer.Option(metavar="HOURS", min=0, help="When heavier freight takes over.")
     ] = None,
@@ -37,7 +40,7 @@ def simulate(
         raise RailstreamError(
             f"--hours is from 0.001 to {_MOST_CONTINUOUS_HOURS}, or to {_MOST_TRIGGERED_HOURS} with --triggered"
         )
-    campaign = Campaign(hours, seed, trains_per_day, triggered, heavier_after, noise, drift, interference)
+    campaign = Campaign(hours, seed, trains_per_day, triggered, heavier_after, noise, drift, interference, axles=axles)
     with output.progress("Simulating", len(campaign)) as advance:
         truth = write(campaign, out, file_format == "csv", advance)
     if as_json:
@@ -64,7 +67,7 @@ def demo(
     from railstream.site.load import parse_site
     from railstream.store.database import Store
 
-    campaign = Campaign(24 * _DEMO_DAYS, 1, 67, triggered=True, heavier_after_hours=24 * _DEMO_HEAVIER_DAY)
+    campaign = Campaign(24 * _DEMO_DAYS, 1, 67, triggered=True, heavier_after_hours=24 * _DEMO_HEAVIER_DAY, axles=True)
     with Store(out) as store:
         if store.bridges() and not store.note("demo"):
             raise RailstreamError(f"{out} holds another campaign; choose another folder with --out")
@@ -72,12 +75,13 @@ def demo(
             store.clear()
             store.put_note("demo", True)
         output.note(
-            f"Simulated data: {_DEMO_DAYS} days and {len(campaign)} trains over a steel bridge, with noise, drift "
-            f"and traction interference. Heavier freight begins after day {_DEMO_HEAVIER_DAY}."
+            f"Simulated data: {_DEMO_DAYS} days and {len(campaign)} trains over a steel bridge with two gauges and an "
+            f"axle detector, with noise, drift and "
+            f"traction interference. Heavier freight begins after day {_DEMO_HEAVIER_DAY}."
         )
         run, findings = Replay(parse_site(campaign.site_text()), store), Findings()
-        with output.progress("Streaming", len(campaign), keep_output_above=not as_json) as advance:
-            for frame in campaign.frames():
+        with output.progress("Streaming", 2 * len(campaign), keep_output_above=not as_json) as advance:
+            for frame in campaign.readings():
                 for result in run.feed(frame):
                     if isinstance(result, Alert) and not as_json:
                         alert_line(result.as_dict())

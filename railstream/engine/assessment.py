@@ -1,18 +1,20 @@
 """From a section's ledger to rates, life, return level and β. Too little data gives a reason, not a number."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from railstream.clock import DAY_S, HOUR_S, NS, WEEK_S, YEAR_S, duration_text
 from railstream.engine.ledger import Ledger
 from railstream.extremes.tail import MIN_EXCEEDANCES, TAIL_SHARE, fit_tail
 from railstream.fatigue import life
 from railstream.fatigue.history import WINDOWS_S
-from railstream.fatigue.rainflow import Cycles
+from railstream.fatigue.rainflow import Cycles, join
 from railstream.reliability import leander
-from railstream.results import Status
+from railstream.results import Result, Status
 
 _FULL_WINDOW = 0.99
+_VEHICLES = 12
 _LOW_COVERAGE = 0.5
 _PROJECTED = ("damage_per_year", "equivalent_range_mpa", "remaining_life_years", "return_level", "beta")
 
@@ -78,13 +80,14 @@ def _beta(ledger: Ledger, cycles: Cycles, repeats: float) -> float:
             "Leander's scatter of strength is for welded steel in direct stress; "
             "state reliability.strength_cov for this curve"
         )
+    default_cov = leander.MEASURED_COV if ledger.section.gauges else leander.COMPUTED_COV
     return leander.beta(
         ledger.curve,
-        cycles._replace(weight=cycles.weight * repeats),
+        join(cycles.times(repeats), ledger.past),
         prior_damage=ledger.section.prior_damage,
         miner_cov=settings.miner_cov,
         strength_cov=settings.strength_cov or leander.STRENGTH_COV,
-        stress_cov=settings.stress_cov,
+        stress_cov=default_cov if settings.stress_cov is None else settings.stress_cov,
     )
 
 
@@ -100,7 +103,7 @@ def _warnings(ledger: Ledger, coverage: float) -> list[str]:
         warnings.append("Less than a week is covered: yearly figures miss the weekly pattern of traffic.")
     elif counts.covered_s < YEAR_S / 2:
         warnings.append("Less than half a year is covered: yearly figures miss the seasons.")
-    if coverage < _LOW_COVERAGE and bridge.recording == "continuous":
+    if coverage < _LOW_COVERAGE and bridge.recording == "continuous" and ledger.section.gauges:
         warnings.append(
             "Less than half of the time is covered. If the logger records only when a train passes, "
             'yearly figures are too high: set recording = "triggered".'
@@ -108,7 +111,47 @@ def _warnings(ledger: Ledger, coverage: float) -> list[str]:
     return warnings
 
 
-def assess(ledger: Ledger, start_ns: int, now_ns: int) -> Status:
+def _axles(ledger: Ledger, per_year: float | None) -> dict[str, Any] | None:
+    """For a section with an influence line."""
+    if ledger.code_per_year is None:
+        return None
+    counts, (model, code) = ledger.counts, ledger.code_per_year
+    shares = sorted(counts.vehicle_damage.items(), key=lambda item: -item[1])
+    found = {
+        "load_model": model,
+        "code_damage_per_year": code,
+        "over_code": per_year / code if code and per_year is not None else None,
+        "damage_by_vehicle": {
+            name: damage / sum(counts.vehicle_damage.values()) for name, damage in shares[:_VEHICLES]
+        },
+    }
+    if ledger.section.gauges:
+        found |= dict(zip(("ratio", "ratio_lower", "ratio_upper"), ledger.ratio.now() or (None,) * 3, strict=True))
+        found |= dict(zip(("ratio_shift", "ratio_shift_error"), ledger.ratio.shift(0.0) or (None,) * 2, strict=True))
+        found |= {
+            "matched": ledger.ratio.matched,
+            "filled": counts.filled_passages,
+            "clock_offset_s": counts.clock_offset_s,
+        }
+    return found
+
+
+def report(ledger: Ledger, gauged: tuple[int, int] | None) -> list[Result]:
+    """Assess, and evaluate the alert rules. Once in an hour of data time the spectrum goes with it."""
+    status = assess(ledger, gauged)
+    if not status.time_ns:
+        return []
+    if events := ledger.alerts.on_status(ledger.rules, status, ledger.history):
+        status = replace(status, firing=ledger.alerts.firing)
+    before_ns, ledger.counts.reported_ns = ledger.counts.reported_ns, status.time_ns
+    new_hour = before_ns is None or before_ns // (HOUR_S * NS) != status.time_ns // (HOUR_S * NS)
+    return [*events, status, *([ledger.histogram(status.time_ns)] if new_hour else [])]
+
+
+def assess(ledger: Ledger, gauged: tuple[int, int] | None) -> Status:
+    """`gauged` is the time from the first to the last of the gauge's data."""
+    starts, ends = zip(*(list(filter(None, (gauged, ledger.filled.span()))) or [(0, 0)]), strict=True)
+    start_ns, now_ns = min(starts), max(ends)
     bridge, section, counts, total = ledger.bridge, ledger.section, ledger.counts, ledger.total
     elapsed_s = (now_ns - start_ns) / NS
     coverage = min(counts.covered_s / elapsed_s, 1.0) if elapsed_s > 0 else 0.0
@@ -116,6 +159,8 @@ def assess(ledger: Ledger, start_ns: int, now_ns: int) -> Status:
     future_years = life.traffic_years(years_left, bridge.traffic_growth)
     # The spectrum behind the prior damage is unknown, so the partial factors act on it with the worst slope.
     used = total.design_damage + section.prior_damage * max(ledger.partial_factor**m for m in ledger.curve.slopes)
+
+    used += ledger.past_tally.design_damage
 
     reasons: dict[str, str] = {}
     warnings: list[str] = []
@@ -169,7 +214,7 @@ def assess(ledger: Ledger, start_ns: int, now_ns: int) -> Status:
         max_range_mpa=total.max_range_mpa,
         damage=total.damage,
         design_damage=total.design_damage,
-        prior_damage=section.prior_damage,
+        prior_damage=section.prior_damage + ledger.past_tally.damage,
         estimated_uncovered_damage=uncovered,
         used_life=used,
         start_ns=start_ns,
@@ -186,6 +231,7 @@ def assess(ledger: Ledger, start_ns: int, now_ns: int) -> Status:
         beta=beta,
         beta_beyond=beta_beyond,
         beta_target=section.reliability.target_beta,
+        axles=_axles(ledger, per_year),
         faults=[{"kind": kind, **fault} for kind, fault in sorted(counts.faults.items())],
         firing=ledger.alerts.firing,
         reasons=reasons,

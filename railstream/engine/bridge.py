@@ -1,16 +1,24 @@
 """The engine of one bridge."""
 
+from collections.abc import Iterable
 from typing import Any, Self
 
 from railstream.clock import NS
 from railstream.engine import changes, checkpoint
-from railstream.engine.assessment import assess
+from railstream.engine.assessment import assess, report
+from railstream.engine.axle_line import AxleLine
 from railstream.engine.ledger import Ledger
 from railstream.engine.stream import Stream
 from railstream.errors import RailstreamError, suggestion
 from railstream.frames import AxleFrame, Frame
-from railstream.results import Change, Result, Status
-from railstream.site.model import Bridge
+from railstream.results import Change, Result, Status, Traffic
+from railstream.site.model import Bridge, Section
+from railstream.traffic.matching import Ratio
+
+
+def _streams_of(ledgers: Iterable[Ledger]) -> list[Stream]:
+    gauged = [ledger for ledger in ledgers if ledger.section.gauges]
+    return [Stream(gauged)] if gauged else []
 
 
 class Engine:
@@ -19,7 +27,8 @@ class Engine:
     def __init__(self, bridge: Bridge) -> None:
         self.bridge = bridge
         self.ledgers = {section.id: Ledger(bridge, section) for section in bridge.section}
-        self._streams = [Stream(list(self.ledgers.values()))]
+        self._streams = _streams_of(self.ledgers.values())
+        self._axles = AxleLine(bridge, self.ledgers.values(), self._report)
         self._retired: dict[str, dict[str, Any]] = {}
         self._revision = 0
         self.envelope_s = 0.0
@@ -29,19 +38,19 @@ class Engine:
     def feed(self, frame: Frame) -> list[Result]:
         """Take a frame. One that serves no section is refused, and changes nothing."""
         if isinstance(frame, AxleFrame):
-            raise RailstreamError(f"no section of bridge '{self.bridge.id}' uses the detector '{frame.detector}'")
+            return self._axles.feed(frame)
         results: list[Result] = []
         if frame.channels != self._route[0]:
             self._route = (frame.channels, self._streams_for(frame.channels, results))
         for stream in self._route[1]:
             stream.envelope_ns = round(self.envelope_s * NS)
             results += stream.feed(frame)
-        return results
+        return results + self._axles.note(results)
 
     def _streams_for(self, channels: tuple[str, ...], results: list[Result]) -> list[Stream]:
         """Sections stay together until a frame serves only some of them, as when there are two loggers."""
         present = set(channels)
-        served = {name for name, ledger in self.ledgers.items() if ledger.section.gauges.keys() <= present}
+        served = {name for name, ledger in self.ledgers.items() if ledger.section.is_served_by(present)}
         if not served:
             shown = ", ".join(name[:40] for name in channels[:10])
             hint = suggestion(channels[0][:120], (gauge.id for gauge in self.bridge.gauge))
@@ -60,90 +69,105 @@ class Engine:
 
     def finish(self) -> list[Result]:
         """The data end here: close open passages and assess."""
-        results = [result for stream in self._streams for result in stream.close()]
+        results = self._close_streams() + self._axles.close(ending=True) + self._axles.assess()
+        ends = {name: ledger.counts.reported_ns for name, ledger in self.ledgers.items()}
+        return results + [self.ledgers[name].histogram(end_ns) for name, end_ns in ends.items() if end_ns]
+
+    def _close_streams(self) -> list[Result]:
+        results: list[Result] = []
         for stream in self._streams:
-            if span := stream.timeline.covered.span():
-                results += [ledger.histogram(span[1]) for ledger in stream.ledgers]
-        return results
+            stream.envelope_ns = round(self.envelope_s * NS)
+            results += stream.close()
+        return results + self._axles.note(results)
 
     def interrupt(self) -> list[Result]:
         """Readings were lost on their way here. What lies before the next ones is a gap."""
-        results = [result for stream in self._streams for result in stream.close()]
+        results = self._close_streams() + self._axles.close(ending=False)
+        self._axles.interrupted = True
         for stream in self._streams:
             stream.timeline.interrupted = True
         return results
 
     def statuses(self) -> list[Status]:
         """Each section's figures now, in the site's order. Changes nothing."""
-        spans = {
-            ledger.section.id: span
-            for stream in self._streams
-            if (span := stream.timeline.covered.span())
-            for ledger in stream.ledgers
-        }
-        return [assess(ledger, *spans.get(name, (0, 0))) for name, ledger in self.ledgers.items()]
+        spans = self._gauged_spans()
+        return [assess(ledger, spans.get(name)) for name, ledger in self.ledgers.items()]
+
+    def traffic(self) -> Traffic | None:
+        return self._axles.traffic()
+
+    def _gauged_spans(self) -> dict[str, tuple[int, int] | None]:
+        spans = [(stream, stream.timeline.covered.span()) for stream in self._streams]
+        return {ledger.section.id: span for stream, span in spans for ledger in stream.ledgers}
+
+    def _report(self, ledger: Ledger) -> list[Result]:
+        return report(ledger, self._gauged_spans().get(ledger.section.id))
 
     def skipped_s(self) -> tuple[float, float]:
         """Seconds of readings left out: as repeats, and as too old to tell from repeats."""
-        return max(s.repeated_s for s in self._streams), max(s.too_old_s for s in self._streams)
+        skipped = [(0.0, 0.0), *((stream.repeated_s, stream.too_old_s) for stream in self._streams)]
+        return max(repeated for repeated, _ in skipped), max(old for _, old in skipped)
 
     def configure(self, bridge: Bridge) -> list[Result]:
         """Go on under changed settings. A removed section's history is kept for its return."""
         if bridge == self.bridge:
             return []
         sections = {section.id: section for section in bridge.section}
-        for name in sections.keys() & self._retired.keys():
+        for name in sorted(sections.keys() & self._retired.keys()):
             self._revive(name)
         changed = {
             name: changes.differences((ledger.bridge, ledger.section), (bridge, sections[name]))
             for name, ledger in self.ledgers.items()
             if name in sections
         }
-        self._revision += 1
-        results: list[Result] = []
-        streams = []
-        for stream in self._streams:
-            kept = [ledger for ledger in stream.ledgers if ledger.section.id in sections]
-            effects = {effect for one in kept for *_, effect in changed[one.section.id].values()}
-            if changes.FROM_NOW in effects or len(kept) < len(stream.ledgers):
-                results += stream.close()
-                stream.reconfigure({name for name, found in changed.items() if changes.SCALE in found})
-            for ledger in stream.ledgers:
-                if ledger not in kept:
-                    self._retire(ledger, stream)
-            if kept:
-                streams.append(stream if len(kept) == len(stream.ledgers) else stream.part(kept))
-                results += self._apply(bridge, streams[-1], changed)
-        added = {name: Ledger(bridge, section) for name, section in sections.items() if name not in self.ledgers}
-        self._streams = streams + ([Stream(list(added.values()))] if added else [])
-        self.ledgers = {name: (self.ledgers | added)[name] for name in sections}
-        self.bridge, self._route = bridge, ((), [])
+        forward = {name for name, found in changed.items() if any(c[-1] == changes.FROM_NOW for c in found.values())}
+        results = self._axles.close(ending=False) if forward else []
+        results += self._regroup(sections, forward, {name for name in changed if changes.SCALE in changed[name]})
+
+        old, self.bridge, self._route, self._revision = self.ledgers, bridge, ((), []), self._revision + 1
+        self.ledgers = {name: old.get(name) or Ledger(bridge, section) for name, section in sections.items()}
+        for name, found in changed.items():
+            self.ledgers[name].configure(bridge, sections[name])
+            if found.keys() & {changes.CURVE, changes.PARTIAL_FACTORS}:
+                self.ledgers[name].reassess(unfactored_too=changes.CURVE in found)
+            if found.keys() & {changes.SCALE, changes.LINE}:
+                self.ledgers[name].ratio = Ratio()
+        streamed = {ledger.section.id: stream for stream in self._streams for ledger in stream.ledgers}
+        self._streams += _streams_of(ledger for name, ledger in self.ledgers.items() if name not in streamed)
+        self._axles.configure(bridge, self.ledgers.values())
+
+        for name, found in changed.items():
+            spans = (streamed[name].seen.span() if name in streamed else None, self.ledgers[name].filled.span())
+            if ends := [span[1] for span in spans if span]:
+                results += [Change(bridge.id, name, max(ends), key, *found[key], self._revision) for key in found]
+                results += self._report(self.ledgers[name])
         return results
 
-    def _apply(
-        self, bridge: Bridge, stream: Stream, changed: dict[str, dict[str, tuple[str, str, str]]]
-    ) -> list[Result]:
+    def _regroup(self, sections: dict[str, Section], forward: set[str], rescaled: set[str]) -> list[Result]:
+        """End the runs that a change touches, and take out of their streams the sections that have no gauge now."""
         results: list[Result] = []
-        sections = {section.id: section for section in bridge.section}
-        span = stream.seen.span()
-        for ledger in stream.ledgers:
-            name = ledger.section.id
-            ledger.configure(bridge, sections[name])
-            if changed[name].keys() & {changes.CURVE, changes.PARTIAL_FACTORS}:
-                ledger.reassess(unfactored_too=changes.CURVE in changed[name])
-            if span:
-                results += [
-                    Change(bridge.id, name, span[1], setting, *change, self._revision)
-                    for setting, change in changed[name].items()
-                ]
-        return results + stream.timeline.assess(stream.ledgers)
+        streams: list[Stream] = []
+        homes: dict[str, Stream] = {}
+        for stream in self._streams:
+            names = [ledger.section.id for ledger in stream.ledgers]
+            kept = [self.ledgers[name] for name in names if name in sections and sections[name].gauges]
+            if forward.intersection(names) or len(kept) < len(names):
+                results += stream.close()
+                stream.reconfigure(rescaled)
+            homes |= dict.fromkeys(names, stream)
+            if kept:
+                streams.append(stream if len(kept) == len(names) else stream.part(kept))
+        for name in sorted(self.ledgers.keys() - sections.keys()):
+            self._retire(self.ledgers[name], homes.get(name))
+        self._streams = streams
+        return results + self._axles.note(results)
 
-    def _retire(self, ledger: Ledger, stream: Stream) -> None:
+    def _retire(self, ledger: Ledger, stream: Stream | None) -> None:
         own = ledger.bridge.model_copy(update={"section": (ledger.section,)})
         self._retired[ledger.section.id] = {
             "bridge": own.model_dump(mode="json"),
             "ledger": ledger.save(),
-            "stream": stream.part([ledger]).save(),
+            "stream": stream and stream.part([ledger]).save(),
         }
 
     def _revive(self, name: str) -> None:
@@ -151,7 +175,8 @@ class Engine:
         bridge = Bridge.model_validate(saved["bridge"])
         self.ledgers[name] = ledger = Ledger(bridge, bridge.section[0])
         ledger.load(saved["ledger"])
-        self._streams.append(Stream.restore([ledger], saved["stream"]))
+        if saved["stream"]:
+            self._streams.append(Stream.restore([ledger], saved["stream"]))
 
     def save(self) -> bytes:
         return checkpoint.encode(
@@ -160,6 +185,7 @@ class Engine:
                 "revision": self._revision,
                 "ledgers": {name: ledger.save() for name, ledger in self.ledgers.items()},
                 "streams": [stream.save() for stream in self._streams],
+                "axles": self._axles.save() if self.bridge.detector or self._axles.traffic() else None,
                 "retired": self._retired,
             }
         )
@@ -174,5 +200,7 @@ class Engine:
         engine._streams = [
             Stream.restore([engine.ledgers[name] for name in stream["sections"]], stream) for stream in saved["streams"]
         ]
+        if saved["axles"]:
+            engine._axles.load(saved["axles"])
         engine._revision, engine._retired = saved["revision"], saved["retired"]
         return engine

@@ -1,6 +1,7 @@
 """What a change of the site file means for a section that already has a history."""
 
 import json
+import zlib
 from typing import Any
 
 from railstream.signal.scaling import mpa_per_reading
@@ -10,8 +11,16 @@ REASSESSED = "the whole history was reassessed"
 FROM_NOW = "applies from here on"
 
 CURVE, PARTIAL_FACTORS, SCALE = "curve", "partial factors", "scale (MPa per unit read)"
+LINE = "influence line"
 # Settings that act on samples or on covered time. They cannot reach back.
-_FORWARD = {SCALE, "gauge range", "filter", "detection", "recording"}
+_FORWARD = {SCALE, LINE, "axles", "gauge range", "filter", "detection", "recording"}
+
+
+def _summarised(line: dict[str, Any], section: Section) -> dict[str, Any]:
+    """A table is too long to record, so its checksum stands for it."""
+    if "ordinates" in line:
+        line["table"] = f"{zlib.crc32(json.dumps([line.pop('positions_m'), line.pop('ordinates')]).encode()):08x}"
+    return line | {"stress_concentration": section.stress_concentration}
 
 
 def _settings(bridge: Bridge, section: Section) -> dict[str, Any]:
@@ -21,6 +30,11 @@ def _settings(bridge: Bridge, section: Section) -> dict[str, Any]:
         PARTIAL_FACTORS: section.curve.model_dump(include=factors),
         SCALE: mpa_per_reading(bridge, section),
         "gauge range": {gauge.id: gauge.max_microstrain for gauge in bridge.gauge if gauge.id in section.gauges},
+        LINE: section.influence and _summarised(section.influence.model_dump(exclude_defaults=True), section),
+        "axles": bridge.model_dump(include={"axles", "detector"}) if section.influence else None,
+        "load model and history": bridge.model_dump(include={"load_model", "history", "mix", "train"})
+        if section.influence
+        else None,
         "filter": bridge.filter.model_dump(),
         "detection": bridge.detection.model_dump(),
         "recording": bridge.model_dump(include={"recording", "max_silence_hours", "assess_every_s"}),
@@ -39,7 +53,7 @@ def differences(old: tuple[Bridge, Section], new: tuple[Bridge, Section]) -> dic
     found = {}
     for (name, before), after in zip(_settings(*old).items(), _settings(*new).values(), strict=True):
         if before != after:
-            if isinstance(before, dict):
+            if isinstance(before, dict) and isinstance(after, dict):
                 same = {key for key in before if before[key] == after.get(key)}
                 before, after = ({k: v for k, v in side.items() if k not in same} for side in (before, after))
             effect = FROM_NOW if name in _FORWARD else REASSESSED

@@ -42,6 +42,10 @@ class Bookkeeper:
         trusted = self._fix_zero(episode, clock(episode.start)) if episode.first else True
         zero = episode.rest if self.zero is None else self.zero
 
+        if ledger.filled.edges and not ledger.filled.holes(clock(episode.start), clock(episode.start) + 1):
+            # These data come so late that the axles have been counted in their place.
+            self._counter, self._closed = Rainflow(self._counter.gate), []
+            return []
         closed, left_open = join(*self._closed), self._counter.open_cycles()
         tally = ledger.add_cycles(closed._replace(mean=closed.mean - zero), now_ns)
         left_open = left_open._replace(mean=left_open.mean - zero)

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from railstream.clock import NS
+from railstream.jit import Array, Ints
 
 MAX_INTERVALS = 4096
 _CLUSTER_NS = 600 * NS
@@ -15,7 +16,7 @@ _STRAY_NS = 60 * NS
 class Intervals:
     """Sorted, disjoint [start, end) in nanoseconds.
 
-    When there are too many, the narrowest holes of the older half are closed. `blurred_until` says up to
+    When there are too many, the narrowest of the older holes are closed. `blurred_until` says up to
     when a hole may have been closed that way.
     """
 
@@ -40,10 +41,30 @@ class Intervals:
         if len(edges) > 2 * MAX_INTERVALS:
             self._blur()
 
+    def add_all(self, starts: Ints, ends: Ints) -> None:
+        """Many stretches, in order of their starts."""
+        edges = np.column_stack((starts, ends)).ravel()
+        if (np.diff(edges) > 0).all() and (not self.edges or edges[0] > self.edges[-1]):
+            self.edges += edges.tolist()
+            if len(self.edges) > 2 * MAX_INTERVALS:
+                self._blur()
+        else:
+            for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+                self.add(start, end)
+
+    def add_runs(self, starts: Ints, ends: Ints) -> None:
+        """Stretches in order, most of which begin where the one before ends."""
+        breaks = np.flatnonzero(starts[1:] != ends[:-1]).tolist()
+        for first, last in zip([0, *(place + 1 for place in breaks)], [*breaks, -1], strict=True):
+            self.add(int(starts[first]), int(ends[last]))
+
+    def holds(self, times: Ints) -> Array:
+        return np.asarray(np.searchsorted(self.edges, times, side="right") % 2 == 1)
+
     def _blur(self) -> None:
         holes = np.array(self.edges[1:-1]).reshape(-1, 2)
-        older = holes[: len(holes) // 2]
-        closed = np.argsort(older[:, 1] - older[:, 0], kind="stable")[: len(older) // 2]
+        older = holes[: -MAX_INTERVALS // 2]
+        closed = np.argsort(older[:, 1] - older[:, 0], kind="stable")[: -MAX_INTERVALS // 4]
         self.blurred_until = max(int(older[closed, 1].max()), self.blurred_until or 0)
         self.edges = [self.edges[0], *np.delete(holes, closed, axis=0).ravel().tolist(), self.edges[-1]]
 

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 
 from railstream.alerts import Alerts
+from railstream.engine.intervals import Intervals
 from railstream.extremes.tail import keep_largest
 from railstream.fatigue import curves
 from railstream.fatigue.history import DAMAGE, DESIGN, History, Window
-from railstream.fatigue.rainflow import Cycles, Rainflow, join
+from railstream.fatigue.rainflow import NO_CYCLES, Cycles, Rainflow, join
 from railstream.fatigue.spectrum import Spectrum
 from railstream.jit import Floats
 from railstream.results import Histogram, Passage
 from railstream.site.model import Bridge, Section
+from railstream.traffic import load_models
+from railstream.traffic.matching import Ratio
 
 _LONGEST_RESIDUE = 512
 _CLASSES_PER_OCTAVE = 4
@@ -43,6 +46,13 @@ class Counts:
     complete_passages: int = 0
     covered_s: float = 0.0
     faults: dict[str, dict[str, float]] = field(default_factory=dict)
+    reported_ns: int | None = None
+    gauged_until_ns: int = 0
+    # For a section with an influence line:
+    filled_passages: int = 0
+    clock_offset_s: float | None = None
+    worst_axle_damage: float = 0.0
+    vehicle_damage: dict[str, float] = field(default_factory=dict)
 
 
 class Ledger:
@@ -57,6 +67,11 @@ class Ledger:
         self.open = Tally()
         self.counts = Counts()
         self.largest: Floats = np.empty(0)
+        self.gauged = Intervals()
+        """When the gauge had usable data."""
+        self.filled = Intervals()
+        """When the section was counted from axles."""
+        self.ratio = Ratio()
         self.configure(bridge, section)
 
     def configure(self, bridge: Bridge, section: Section) -> None:
@@ -65,6 +80,14 @@ class Ledger:
         self.partial_factor = section.curve.gamma_ff * section.curve.gamma_mf
         self.rules = bridge.rules(section)
         self.counter.gate = bridge.detection.gate_mpa
+        self.past, self.code_per_year = NO_CYCLES, None
+        if section.influence is not None:
+            line = (section.influence, section.stress_concentration)
+            self.past = load_models.past_cycles(bridge.history, bridge.train, bridge.mix, *line)
+            name = bridge.load_model or ("flm4" if bridge.axles.traffic == "road" else "standard")
+            model = load_models.load_model(name, bridge.train, bridge.mix)
+            self.code_per_year = (name, self.tally(load_models.yearly_cycles(model, *line)).damage)
+        self.past_tally = self.tally(self.past)
 
     @property
     def total(self) -> Tally:
@@ -80,8 +103,8 @@ class Ledger:
             design = curves.miner(self.curve, cycles, self.partial_factor, permanent)
         return Tally(float(cycles.weight.sum()), float(cycles.range.max()), damage, design)
 
-    def add_cycles(self, cycles: Cycles, time_ns: int) -> Tally:
-        """Cycles that are closed for good."""
+    def add_cycles(self, cycles: Cycles, time_ns: int | None) -> Tally:
+        """Cycles that are closed for good. Without a time, the caller books their damage in the history."""
         added = self.tally(cycles)
         if added.cycles:
             self.spectrum.add(cycles)
@@ -89,7 +112,7 @@ class Ledger:
             self._book_damage(time_ns, added.damage, added.design_damage)
         return added
 
-    def add_reversals(self, points: Floats, time_ns: int) -> None:
+    def add_reversals(self, points: Floats, time_ns: int | None) -> None:
         """Continue the lifetime count, in which the largest cycles reach from one train to another."""
         if not len(points):
             return
@@ -99,8 +122,8 @@ class Ledger:
         before, self.open = self.open, self.tally(self.counter.open_cycles())
         self._book_damage(time_ns, self.open.damage - before.damage, self.open.design_damage - before.design_damage)
 
-    def _book_damage(self, time_ns: int, damage: float, design_damage: float) -> None:
-        if damage or design_damage:
+    def _book_damage(self, time_ns: int | None, damage: float, design_damage: float) -> None:
+        if time_ns is not None and (damage or design_damage):
             self.history.book(time_ns - 1, time_ns, Window(0.0, damage, design_damage))
 
     def add_passage(self, passage: Passage) -> None:
@@ -110,8 +133,11 @@ class Ledger:
             self.largest = keep_largest(self.largest, max(passage.max_mpa, -passage.min_mpa))
 
     def add_coverage(self, start_ns: int, end_ns: int, covered_s: float) -> None:
-        self.counts.covered_s += covered_s
-        self.history.book(start_ns, end_ns, Window(covered_s, 0.0, 0.0))
+        """From the gauge. Time that the axles have filled counts already."""
+        for first, stop in self.filled.holes(start_ns, end_ns):
+            share_s = covered_s * (stop - first) / (end_ns - start_ns)
+            self.counts.covered_s += share_s
+            self.history.book(first, stop, Window(share_s, 0.0, 0.0))
 
     def add_fault(self, kind: str, lost_s: float, end_ns: int) -> None:
         fault = self.counts.faults.setdefault(kind, {"lost_s": 0.0, "last_ns": end_ns})
@@ -151,6 +177,9 @@ class Ledger:
             "open": vars(self.open),
             "counts": vars(self.counts),
             "largest": self.largest,
+            "gauged": self.gauged.save(),
+            "filled": self.filled.save(),
+            "ratio": vars(self.ratio),
         }
 
     def load(self, saved: dict[str, Any]) -> None:
@@ -160,4 +189,5 @@ class Ledger:
         self.alerts.load(saved["alerts"])
         self.closed, self.open = Tally(**saved["closed"]), Tally(**saved["open"])
         self.counts = Counts(**saved["counts"])
-        self.largest = saved["largest"]
+        self.largest, self.ratio = saved["largest"], Ratio(**saved["ratio"])
+        self.gauged, self.filled = Intervals.restore(saved["gauged"]), Intervals.restore(saved["filled"])

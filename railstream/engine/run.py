@@ -28,6 +28,8 @@ class Stretch(NamedTuple):
     start_ns: int
     end_ns: int
     usable: list[float]
+    outages: list[tuple[int, int] | None]
+    """For each section, the part in which it lost most of its samples."""
 
 
 class Run:
@@ -113,6 +115,7 @@ class Run:
             conditioner.close()
         results: list[Result] = []
         samples, usable = conditioner.done - self._settled, []
+        outages: list[tuple[int, int] | None] = [None] * len(self._keepers)
         for section, keeper in enumerate(self._keepers):
             if closing or conditioner.at_rest(section) is not None:
                 results += self._collect(section)
@@ -120,12 +123,14 @@ class Run:
             usable.append(1 - (lost.missing + lost.rejected) / max(samples, 1))
             if lost.missing or lost.rejected:
                 ledger, start_ns, end_ns = keeper.ledger, self.time_ns(lost.first), self.time_ns(lost.stop)
+                if 2 * (lost.missing + lost.rejected) > lost.stop - lost.first:
+                    outages[section] = (start_ns, end_ns)
                 for reason, count in (("missing samples", lost.missing), ("out of range", lost.rejected)):
                     if count:
                         ledger.add_fault(reason, count / self.rate_hz, end_ns)
                         place = (ledger.bridge.id, ledger.section.id, start_ns)
                         results.append(Gap(*place, end_ns, count / self.rate_hz, reason))
-        stretch = Stretch(self._settled_ns, max(self.time_ns(conditioner.done), self._settled_ns), usable)
+        stretch = Stretch(self._settled_ns, max(self.time_ns(conditioner.done), self._settled_ns), usable, outages)
         for section, (keeper, zero) in enumerate(zip(self._keepers, self.zeros().values, strict=True)):
             if samples:
                 place = (keeper.ledger.bridge.id, keeper.ledger.section.id, stretch.end_ns)

@@ -1,15 +1,16 @@
 """Which time a group of sections has covered, and the assessments that follow from it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from railstream.clock import HOUR_S, NS
-from railstream.engine.assessment import assess
+from railstream.engine.assessment import report
 from railstream.engine.intervals import Intervals
 from railstream.engine.ledger import Ledger
 from railstream.engine.run import Stretch
 from railstream.results import Gap, Result
+
+_JOINED_NS = NS // 1000
 
 
 class Timeline:
@@ -35,13 +36,17 @@ class Timeline:
                 end_ns = after
             parts = self.covered.holes(start_ns, end_ns)
         self.interrupted = False
-        self.covered.add(start_ns, end_ns, tolerance=NS // 1000)
-        for ledger, usable in zip(ledgers, stretch.usable, strict=True):
+        self.covered.add(start_ns, end_ns, tolerance=_JOINED_NS)
+        for ledger, usable, outage in zip(ledgers, stretch.usable, stretch.outages, strict=True):
             for first, stop in parts if usable > 0 else ():
                 ledger.add_coverage(first, stop, usable * (stop - first) / NS)
+            ledger.counts.gauged_until_ns = stretch.end_ns
+            for first, stop in ((start_ns, outage[0]), (outage[1], end_ns)) if outage else ((start_ns, end_ns),):
+                if usable > 0 and stop > first:
+                    ledger.gauged.add(first, stop, tolerance=_JOINED_NS)
 
     def assess(self, ledgers: Sequence[Ledger]) -> list[Result]:
-        """Report new gaps, evaluate the alert rules, and give each section's status."""
+        """Report new gaps, and assess each section."""
         span = self.covered.span()
         if span is None:
             return []
@@ -49,18 +54,12 @@ class Timeline:
         # Gaps wait until the data after them are believed, so a wild timestamp makes none.
         since_ns = start_ns if self._reported_ns is None or self._reported_ns > now_ns else self._reported_ns
         gaps = self.covered.holes(max(since_ns, start_ns), now_ns)
-        new_hour = self._reported_ns is None or self._reported_ns // (HOUR_S * NS) != now_ns // (HOUR_S * NS)
         self._reported_ns = now_ns
         results: list[Result] = []
         for ledger in ledgers:
             place = (ledger.bridge.id, ledger.section.id)
             results += [Gap(*place, first, stop, (stop - first) / NS, "no data") for first, stop in gaps]
-            status = assess(ledger, start_ns, now_ns)
-            if events := ledger.alerts.on_status(ledger.rules, status, ledger.history):
-                status = replace(status, firing=ledger.alerts.firing)
-            results += [*events, status]
-            if new_hour:
-                results.append(ledger.histogram(now_ns))
+            results += report(ledger, span)
         return results
 
     def save(self) -> dict[str, Any]:

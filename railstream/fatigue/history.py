@@ -48,6 +48,15 @@ def _book(
 
 
 @kernel
+def _book_all(
+    keys: Ints, sums: Floats, most: int, width: int, starts: Ints, ends: Ints, amounts: Floats
+) -> tuple[Ints, Floats]:
+    for index in range(len(starts)):
+        keys, sums = _book(keys, sums, most, width, starts[index], ends[index], amounts[index])
+    return keys, sums
+
+
+@kernel
 def _look_back(keys: Ints, sums: Floats, last_key: int, seconds: float) -> tuple[float, float, float]:
     covered = damage = design = 0.0
     for row in range(len(keys) - 1, -1, -1):
@@ -68,9 +77,11 @@ class History:
 
     def book(self, start_ns: int, end_ns: int, amounts: Window) -> None:
         """Spread the amounts evenly over [start, end)."""
-        values = np.array(amounts)
+        self.book_all(np.array([start_ns]), np.array([end_ns]), np.array([amounts], np.float64))
+
+    def book_all(self, starts_ns: Ints, ends_ns: Ints, amounts: Floats) -> None:
         self._levels = [
-            _book(keys, sums, most, width_s * NS, start_ns, end_ns, values)
+            _book_all(keys, sums, most, width_s * NS, starts_ns, ends_ns, amounts)
             for (keys, sums), (width_s, most) in zip(self._levels, _LEVELS, strict=True)
         ]
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railstream.jit import Floats, kernel
+from railstream.jit import Array, Floats, Ints, kernel
 
 # The state of the search for reversals: the direction of travel (0 until the signal has moved more than
 # the gate), and the lowest and highest values since the last reversal.
@@ -25,6 +25,15 @@ class Cycles(NamedTuple):
     mean: Floats
     weight: Floats
     """How many times each cycle occurs: 1 for a full cycle, 0.5 for a half."""
+
+    def where(self, keep: Array) -> "Cycles":
+        return Cycles(self.range[keep], self.mean[keep], self.weight[keep])
+
+    def times(self, repeats: float | Floats) -> "Cycles":
+        return Cycles(self.range, self.mean, self.weight * repeats)
+
+
+NO_CYCLES = Cycles(np.empty(0), np.empty(0), np.empty(0))
 
 
 def join(*parts: Cycles) -> Cycles:
@@ -104,6 +113,33 @@ def _ending(points: Floats, depth: int) -> tuple[Floats, Floats, Floats]:
         weights[found] = 0.5
         found += 1
     return ranges[:found], means[:found], weights[:found]
+
+
+@kernel
+def _count_each(points: Floats, starts: Ints) -> tuple[Floats, Floats, Floats, Ints, Floats]:
+    ranges, means, weights = np.empty(len(points)), np.empty(len(points)), np.ones(len(points))
+    owners, residues = np.empty(len(points), np.int64), np.empty(len(points))
+    found = kept = 0
+    for piece in range(len(starts) - 1):
+        stack, before = points[starts[piece] : starts[piece + 1]].copy(), found
+        depth, closed = _close_cycles(stack, 0, len(stack), ranges[found:], means[found:])
+        found += closed
+        for index in range(depth):
+            residues[kept + index] = stack[index]
+            if index:
+                ranges[found] = abs(stack[index] - stack[index - 1])
+                means[found], weights[found] = 0.5 * (stack[index] + stack[index - 1]), 0.5
+                found += 1
+        kept += depth
+        for index in range(before, found):
+            owners[index] = piece
+    return ranges[:found], means[:found], weights[:found], owners[:found], residues[:kept]
+
+
+def count_each(reversals: Floats, starts: Ints) -> tuple[Cycles, Ints, Floats]:
+    """Count many short signals, each by itself: the cycles, the signal of each, and all residues in a row."""
+    ranges, means, weights, owners, residues = _count_each(reversals, starts)
+    return Cycles(ranges, means, weights), owners, residues
 
 
 class Rainflow:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from railstream import units
 from railstream.errors import RailstreamError
+from railstream.recordings.axles import AxleFile
 from railstream.recordings.campaign import Findings, require
 from railstream.recordings.recording import Recording
 
@@ -29,7 +30,7 @@ def _strain_units(recording: Recording, stated: str | None) -> dict[str, str]:
 
 
 def strain_channels(
-    recordings: Sequence[Recording], stated: str | None, findings: Findings
+    recordings: Sequence[Recording | AxleFile], stated: str | None, findings: Findings
 ) -> tuple[list[Recording], dict[str, str]]:
     """The recordings that hold strain, and the unit of each strain channel in column order."""
     usable: list[Recording] = []
@@ -37,6 +38,8 @@ def strain_channels(
     others: dict[str, None] = {}
     for recording in recordings:
         try:
+            if not isinstance(recording, Recording):
+                raise RailstreamError("it holds axles; give a site file, or a beam with --span and --modulus-mm3")
             found = _strain_units(recording, stated)
         except RailstreamError as error:
             findings.skipped.append(f"{recording.path}: {error}")
@@ -48,3 +51,16 @@ def strain_channels(
     if others:
         findings.note(f"Not taken for strain: {', '.join(others)}.")
     return usable, channels
+
+
+def axle_files(recordings: Sequence[Recording | AxleFile], findings: Findings) -> tuple[list[AxleFile], list[str]]:
+    """The files that hold axles, and their detector."""
+    files = [recording for recording in recordings if not isinstance(recording, Recording)]
+    findings.skipped += [f"{one.path}: it holds no axles" for one in recordings if isinstance(one, Recording)]
+    require(files, findings)
+    names = sorted({name for file in files for name in file.detectors}) or ["detector"]
+    if len(names) > 1:
+        raise RailstreamError(
+            f"the files hold the detectors {', '.join(names[:10])}; a site file must say whose trains cross"
+        )
+    return files, names

@@ -1,17 +1,15 @@
 """Files and folders as frames for the bridges of a site."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
-from railstream import outputs, units
+from railstream import outputs
 from railstream.errors import RailstreamError, suggestion
-from railstream.frames import StrainFrame
-from railstream.recordings.formats import naming
+from railstream.recordings.axles import AxleFile, AxleTable, MonFile, is_axle_table, is_mon
+from railstream.recordings.feeds import Feed, axle_feed, matches, strain_feed
+from railstream.recordings.formats import naming, open_table
 from railstream.recordings.recording import Recording
 from railstream.recordings.table import ReadOptions
 from railstream.site.model import Bridge, Site
@@ -32,7 +30,6 @@ _OTHER_SUFFIXES = {
     ".tmp",
 }
 _WARNINGS_PER_FILE = 3
-_FINGERPRINT_BYTES = 1 << 20
 
 
 @dataclass
@@ -84,10 +81,6 @@ def _walk(folder: Path) -> Iterator[Path]:
             yield path
 
 
-def _claims(bridge: Bridge, path: Path) -> bool:
-    return bridge.files is None or path.resolve().match(bridge.files)
-
-
 def _options_for(bridges: Sequence[Bridge], options: ReadOptions) -> ReadOptions:
     """Flags go before the site file, whose settings count if its bridges agree on them."""
     for name in ("rate_hz", "timezone", "date_order", "decimal", "time_unit"):
@@ -97,17 +90,27 @@ def _options_for(bridges: Sequence[Bridge], options: ReadOptions) -> ReadOptions
     return options
 
 
+def open_recording(path: Path, options: ReadOptions, bridges: Sequence[Bridge] = ()) -> Recording | AxleFile:
+    options = _options_for([bridge for bridge in bridges if matches(bridge.files, path)] or bridges, options)
+    if is_mon(path):
+        return MonFile(path, options)
+    table = open_table(path, options)
+    if not is_axle_table(table):
+        return Recording(table, options)
+    stated = (one.speed_unit for bridge in bridges for one in bridge.detector if matches(one.files, path))
+    return AxleTable(table, options, next(filter(None, stated), None))
+
+
 def open_recordings(
     files: Sequence[Path], options: ReadOptions, site: Site | None, findings: Findings
-) -> list[Recording]:
+) -> list[Recording | AxleFile]:
     """The files that open, oldest first. The others are listed in `findings`."""
     recordings = []
     for path in files:
         try:
             with naming(path):
-                bridges = [bridge for bridge in site.bridge if _claims(bridge, path)] if site else []
-                recording = Recording(path, _options_for(bridges, options))
-                if recording.rate_hz is None:
+                recording = open_recording(path, options, site.bridge if site else ())
+                if isinstance(recording, Recording) and recording.rate_hz is None:
                     raise RailstreamError("its times do not give the sampling rate; state it with --rate")
         except RailstreamError as error:
             findings.skipped.append(str(error))
@@ -118,89 +121,34 @@ def open_recordings(
     return sorted(recordings, key=lambda recording: recording.start_ns)
 
 
-@dataclass(frozen=True)
-class Feed:
-    """One recording's channels that one bridge needs, with the factors to the site's units."""
-
-    recording: Recording
-    bridge: Bridge
-    columns: dict[str, str]
-    """The file's name for each gauge."""
-    factors: tuple[float, ...]
-
-    def frames(self, findings: Findings, shift_ns: int = 0) -> Iterator[tuple[StrainFrame, float]]:
-        """Frames, and the share of the file that has been read."""
-        recording, gauges = self.recording, tuple(self.columns)
-        scaled = any(factor != 1 for factor in self.factors)
-        with naming(recording.path):
-            for part in recording.samples(
-                list(self.columns.values()), lambda text: findings.warn(recording.path, text)
-            ):
-                values = part.values * np.array(self.factors) if scaled else part.values
-                start_ns = part.start_ns + shift_ns
-                yield (
-                    StrainFrame(self.bridge.id, start_ns, recording.rate_hz or 0.0, gauges, values),
-                    part.progress,
-                )
-
-    def sections(self) -> list[str]:
-        return sorted(section.id for section in self.bridge.section if section.gauges.keys() <= self.columns.keys())
-
-    def fingerprint(self) -> str:
-        """Tells this file's content from another's. A dated file is sampled; its stamps do the rest."""
-        path = self.recording.path
-        size = path.stat().st_size
-        with path.open("rb") as file:
-            if not self.recording.dated:
-                return hashlib.file_digest(file, "sha256").hexdigest()
-            start = file.read(_FINGERPRINT_BYTES)
-            file.seek(max(size - _FINGERPRINT_BYTES, len(start)))
-            return hashlib.sha256(b"%d:%b%b" % (size, start, file.read())).hexdigest()
+def _feeds(recording: Recording | AxleFile, site: Site, unit: str | None) -> Sequence[Feed]:
+    if not isinstance(recording, Recording):
+        if listening := [axles for bridge in site.bridge if (axles := axle_feed(recording, bridge))]:
+            return listening
+        raise RailstreamError("it holds axles, and no bridge has a [[bridge.detector]] for it")
+    bridges = [bridge for bridge in site.bridge if bridge.gauge and matches(bridge.files, recording.path)]
+    if not bridges:
+        raise RailstreamError("no bridge has gauges and a `files` pattern that matches it")
+    own = [feed for bridge in bridges if (feed := strain_feed(recording, bridge, unit))]
+    if not own:
+        lacking = _lacking([gauge.id for bridge in bridges for gauge in bridge.gauge], recording)
+        hint = suggestion(lacking, recording.channels)
+        raise RailstreamError(f"no section has all its gauges in this file, which lacks '{lacking}'. {hint}")
+    for name, claims in Counter(name for feed in own for name in feed.columns.values()).items():
+        if claims > 1:
+            raise RailstreamError(f"{claims} bridges have a gauge '{name}'; give each a `files` pattern")
+    return own
 
 
-def _feed(recording: Recording, bridge: Bridge, unit: str | None) -> Feed | None:
-    by_case = {name.casefold(): name for name in recording.channels}
-    found = {
-        gauge.id: gauge.id if gauge.id in recording.channels else by_case[gauge.id.casefold()]
-        for gauge in bridge.gauge
-        if gauge.id.casefold() in by_case
-    }
-    needed = {name for section in bridge.section if section.gauges.keys() <= found.keys() for name in section.gauges}
-    columns, factors = {}, []
-    for gauge in bridge.gauge:
-        if gauge.id in needed:
-            columns[gauge.id] = found[gauge.id]
-            written = recording.channels[found[gauge.id]].unit
-            given = units.recognise(written) or (written if units.is_unit(written) else unit or gauge.unit)
-            if units.recognise(given) is None or units.quantity(given) != units.quantity(gauge.unit):
-                raise RailstreamError(f"{gauge.id} is in {given} here, and in {gauge.unit} in the site file")
-            factors.append(units.size(given) / units.size(gauge.unit))
-    return Feed(recording, bridge, columns, tuple(factors)) if columns else None
-
-
-def match(recordings: Sequence[Recording], site: Site, unit: str | None, findings: Findings) -> list[Feed]:
-    """Give each recording to the bridges whose gauges it holds. Refuses a campaign of which nothing is left."""
+def match(recordings: Sequence[Recording | AxleFile], site: Site, unit: str | None, findings: Findings) -> list[Feed]:
+    """Give each recording to the bridges whose gauges or detector it holds. Refuses a campaign with nothing left."""
     feeds: list[Feed] = []
     for recording in recordings:
         try:
             with naming(recording.path):
-                bridges = [bridge for bridge in site.bridge if _claims(bridge, recording.path)]
-                own = [feed for bridge in bridges if (feed := _feed(recording, bridge, unit))]
-                if not bridges:
-                    raise RailstreamError("no bridge's `files` pattern matches it")
-                if not own:
-                    gauges = [gauge.id for bridge in bridges for gauge in bridge.gauge]
-                    raise RailstreamError(
-                        f"no section has all its gauges in this file, which lacks '{_lacking(gauges, recording)}'. "
-                        + suggestion(_lacking(gauges, recording), recording.channels)
-                    )
-                for name, claims in Counter(name for feed in own for name in feed.columns.values()).items():
-                    if claims > 1:
-                        raise RailstreamError(f"{claims} bridges have a gauge '{name}'; give each a `files` pattern")
+                feeds += _feeds(recording, site, unit)
         except RailstreamError as error:
             findings.skipped.append(str(error))
-        else:
-            feeds += own
     require(feeds, findings)
     return feeds
 

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -15,7 +14,6 @@ from railstream.errors import RailstreamError
 from railstream.jit import Array
 from railstream.recordings import stamps
 from railstream.recordings.dates import NO_TIME
-from railstream.recordings.formats import open_table
 from railstream.recordings.sampling import Sampling, Stepper, estimate
 from railstream.recordings.table import Column, ReadOptions, Table, Warn
 
@@ -82,9 +80,8 @@ def value_columns(table: Table) -> tuple[list[int], dict[int, Column]]:
 class Recording:
     """`rate_hz` is None if neither the file nor the options give it. `notes` says what was assumed."""
 
-    def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.path, self._options = path, options
-        self._table = open_table(path, options)
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self.path, self._table, self._options = table.path, table, options
         self._times, places = value_columns(self._table)
         self.channels = {column.name: column for column in places.values()}
         self._places = {column.name: index for index, column in places.items()}
@@ -127,7 +124,7 @@ class Recording:
             )
         local = self._scale is None or self._scale.origin
         if self.dated and local and not (clock.dates.zoned or self._options.timezone):
-            self.notes.append("Times carry no zone and are taken as UTC (--timezone).")
+            self.notes.append(stamps.UTC_NOTE)
 
     def samples(self, names: Sequence[str], warn: Warn) -> Iterator[Samples]:
         """Even stretches of the named channels, in the file's order."""

@@ -15,8 +15,10 @@ from railstream.jit import Floats, Ints
 from railstream.recordings.dates import NO_TIME, DateReader
 from railstream.recordings.table import Column, ReadOptions
 
+UTC_NOTE = "Times carry no zone and are taken as UTC (--timezone)."
+
 _TIME_NAME = re.compile(
-    r"(t|ts|tid|zeit|temps|tiempo|tijd|datum|sec(ond)?s?|(unix|epoch|utc|elapsed|rel(ative)?)?[ _]?"
+    r"(t|ts|timeofaxle|tid|zeit|temps|tiempo|tijd|datum|sec(ond)?s?|(unix|epoch|utc|elapsed|rel(ative)?)?[ _]?"
     r"(date[ _/]?time|time[ _]?(stamp)?|date)|unix|epoch|elapsed)([ _].*)?",
     re.IGNORECASE,
 )

@@ -17,6 +17,8 @@ from railstream.jit import Floats
 
 STRENGTH_COV = 0.49  # Table 2
 TOLERANCE_FACTOR = 2.0  # k in eq. 12
+MEASURED_COV = 0.06  # the precision that Grigoriou (2015) reports: ±10 % at 1.65 standard deviations
+COMPUTED_COV = math.hypot(0.1, 0.1, 0.02)  # C_G, C_D and C_BW of Table 2; the dynamic factor stands for C_D's mean
 MAX_BETA = 12.0
 
 _STEP = 0.02

@@ -3,18 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
+import numpy as np
 
 from railstream import __version__
 from railstream.clock import DAY_S, NS, UNDATED_BEFORE_NS, duration_text, time_text
 from railstream.engine.bridge import Engine
 from railstream.engine.ledger import Ledger
 from railstream.report import plots, wording
-from railstream.results import Status
+from railstream.results import Status, Traffic
 from railstream.store import queries
 from railstream.store.database import Store
+from railstream.traffic import influence
+
+if TYPE_CHECKING:
+    from railstream.traffic.fitting import Fit
 
 _WORST_PASSAGES = 5
 
@@ -31,7 +36,7 @@ class SectionView:
 
 def section_view(store: Store, ledger: Ledger, status: Status) -> SectionView:
     place, span = (status.bridge, status.section), (status.start_ns, status.time_ns)
-    worst = queries.worst_passages(store, place, _WORST_PASSAGES)
+    worst = queries.passages(store, place, _WORST_PASSAGES, worst=True)
     cycles = ledger.all_cycles()
     days = status.start_ns >= UNDATED_BEFORE_NS and status.time_ns - status.start_ns > 2 * DAY_S * NS
     figures = {}
@@ -44,10 +49,16 @@ def section_view(store: Store, ledger: Ledger, status: Status) -> SectionView:
     if len(cycles.range):
         figures["Spectrum against the S-N curve"] = plots.spectrum(cycles, ledger.curve, status.service_repeats)
         figures["Cycles by range and mean"] = plots.matrix(cycles, ledger.section.permanent_mpa)
-    if worst:
-        traces = [(passage["time_ns"], trace) for passage, trace in worst]
+    if traces := [(passage["time_ns"], trace) for passage, trace in worst if trace]:
         figures["Worst passages"] = plots.traces(traces)
+    if traces and len(traces[0][1].peak_raw_mpa):
         figures["Before and after filtering, at the worst passage's peak"] = plots.filtering(*traces[0])
+    if ledger.section.influence:
+        line = influence.from_settings(ledger.section.influence, ledger.section.stress_concentration)
+        places_m = np.union1d(
+            np.linspace(line.knots_m[0], line.knots_m[-1], 200), np.append(line.knots_m, line.knots_m - 1e-6)
+        )
+        figures["Influence line"] = plots.influence_line(places_m, line(places_m))
     if days:
         figures["Coverage"] = plots.coverage(ledger.history, status)
     return SectionView(status, ledger, wording.verdict(status), [passage for passage, _ in worst], figures)
@@ -68,12 +79,24 @@ def templates() -> jinja2.Environment:
         beta=wording.beta_text,
         life=wording.life_text,
     )
-    environment.globals.update(wording=wording, version=__version__)
+    environment.globals.update(wording=wording, version=__version__, plotly_script=plotly_script)
     return environment
 
 
 def plotly_script() -> str:
     return (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+
+
+def traffic_figures(traffic: Traffic) -> dict[str, plots.Figure]:
+    return {"Axle loads": plots.axle_loads(traffic.axle_histogram)} if traffic.axles else {}
+
+
+def render_fit(section: str, fit: "Fit") -> str:
+    figures = {"The fitted line": plots.influence_line(fit.positions_m, fit.mpa_per_kn)}
+    for number, (crossing, fitted) in enumerate(zip(fit.crossings[:3], fit.predicted_mpa, strict=False), 1):
+        caption = f"Passage {number}, at {crossing.train.speed_kmh:.1f} km/h"
+        figures[caption] = plots.fitted_passage(crossing.times_s, crossing.stress_mpa, fitted)
+    return templates().get_template("line_fit.html").render(section=section, fit=fit, figures=figures)
 
 
 def render(store: Store, engines: Sequence[Engine], notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> str:
@@ -93,6 +116,6 @@ def render(store: Store, engines: Sequence[Engine], notes: Sequence[str] = (), w
             events={kind: queries.events(store, kind, names) for kind in ("alert", "gap", "backfill", "change")},
             notes=notes,
             warnings=warnings,
-            plotly=plotly_script(),
+            traffic=[(found, traffic_figures(found)) for engine in engines if (found := engine.traffic())],
         )
     )

@@ -12,6 +12,7 @@ from railstream.fatigue.rainflow import Cycles
 from railstream.fatigue.spectrum import mean_class_width
 from railstream.jit import Floats
 from railstream.results import Status, Trace
+from railstream.traffic.statistics import CLASS_KN
 
 Figure = dict[str, Any]
 
@@ -143,3 +144,19 @@ def filtering(time_ns: int, trace: Trace) -> Figure:
         _line(None, trace.peak_filtered_mpa, "Filtered", BLUE, width=2) | steps,
     ]
     return _figure(data, _axis("Time from the trigger (s)"), _axis("Stress (MPa)"))
+
+
+def influence_line(positions_m: Floats, mpa_per_kn: Floats) -> Figure:
+    line = _line(_numbers(positions_m), mpa_per_kn, "Line", BLUE) | {"fill": "tozeroy", "fillcolor": "#e3edf7"}
+    return _figure([line], _axis("Position of the load (m)"), _axis("MPa for 1 kN"))
+
+
+def fitted_passage(times_s: Floats, measured_mpa: Floats, fitted_mpa: Floats) -> Figure:
+    x = _numbers(times_s)
+    data = [_line(x, measured_mpa, "Measured", GREY, width=2.5), _line(x, fitted_mpa, "From the line", BLUE, width=1.2)]
+    return _figure(data, _axis("Time (s)"), _axis("Stress (MPa)"))
+
+
+def axle_loads(histogram: list[int]) -> Figure:
+    bars = {"type": "bar", "x0": CLASS_KN / 2, "dx": CLASS_KN, "y": histogram, "marker": {"color": BLUE}}
+    return _figure([bars], _axis("Axle load (kN)"), _axis("Axles", exponentformat="none"))

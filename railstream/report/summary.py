@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from railstream.clock import iso
-from railstream.results import Status
+from railstream.results import Status, Traffic
 
 
 def _with_dates(fields: dict[str, Any]) -> dict[str, Any]:
@@ -12,11 +12,17 @@ def _with_dates(fields: dict[str, Any]) -> dict[str, Any]:
     return {name.removesuffix("_ns"): iso(value) if name.endswith("_ns") else value for name, value in fields.items()}
 
 
-def summary(statuses: Iterable[Status], alerts: Iterable[dict[str, Any]]) -> dict[str, Any]:
+def summary(
+    statuses: Iterable[Status], alerts: Iterable[dict[str, Any]], traffic: Iterable[Traffic | None]
+) -> dict[str, Any]:
     sections = []
     for status in statuses:
         fields = _with_dates(status.as_dict()) | {"faults": [_with_dates(fault) for fault in status.faults]}
         if not status.time_ns:
             fields |= {"time": None, "start": None}
         sections.append({"bridge": status.bridge, "id": fields.pop("section"), **fields})
-    return {"sections": sections, "alerts": [_with_dates(alert) for alert in alerts]}
+    return {
+        "sections": sections,
+        "alerts": [_with_dates(alert) for alert in alerts],
+        "traffic": [_with_dates(one.as_dict()) for one in traffic if one],
+    }

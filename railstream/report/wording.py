@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from railstream.fatigue import curves
-from railstream.results import Status
+from railstream.results import Status, Traffic
 from railstream.site.model import Bridge, Section
 
 NO_NUMBER = "–"
@@ -75,18 +75,31 @@ def most_urgent(verdicts: Iterable[Verdict]) -> Verdict:
     return min(verdicts, key=lambda one: LEVELS.index(one.level))
 
 
-def section_assumptions(section: Section) -> str:
+def traffic_warnings(traffic: Traffic) -> list[str]:
+    warnings = []
+    if traffic.untrusted:
+        causes = "; ".join(f"{count:,} {cause}" for cause, count in traffic.untrusted.items())
+        warnings.append(f"Trains not trusted, and replaced by trusted ones: {causes}.")
+    if traffic.without_substitute:
+        warnings.append(f"{traffic.without_substitute:,} of them are not counted yet: no train has been trusted.")
+    if traffic.repeated_axles:
+        warnings.append(f"{traffic.repeated_axles:,} axles were repeats, or came after their train was counted.")
+    return warnings
+
+
+def section_assumptions(section: Section, prior_damage: float | None = None) -> str:
     curve = section.curve
     parts = [
         curves.from_settings(curve).name,
         f"γFf = {curve.gamma_ff:g}, γMf = {curve.gamma_mf:g}",
-        f"E = {section.modulus_gpa:g} GPa",
+        f"E = {section.modulus_gpa:g} GPa" if section.gauges else "stress computed from axle loads",
     ]
     if section.stress_concentration != 1:
         parts.append(f"stress concentration {section.stress_concentration:g}")
     if section.permanent_mpa:
         parts.append(f"permanent stress {section.permanent_mpa:g} MPa")
-    parts.append(f"prior damage {section.prior_damage:g}" if section.prior_damage else "no damage before monitoring")
+    prior = section.prior_damage if prior_damage is None else prior_damage
+    parts.append(f"damage before monitoring {figure(prior)}" if prior else "no damage before monitoring")
     return "; ".join(parts)
 
 
@@ -95,11 +108,21 @@ def bridge_assumptions(bridge: Bridge) -> list[str]:
     notches = f"notches on the {chain.supply_hz:g} Hz supply's harmonics above {chain.notch_above_hz:g} Hz"
     lowpass = f"a {chain.lowpass_hz:g} Hz low-pass of order {chain.lowpass_order} where the rate allows"
     stages = [text for text, used in ((notches, chain.supply_hz), (lowpass, chain.lowpass_hz)) if used]
-    return [
+    gauged = [
         f"Filter: {', then '.join(stages) or 'none'}.",
         f"{bridge.recording.capitalize()} recording. Thermal drift is "
         f"{'counted' if detection.count_thermal_cycles else 'removed'}. "
         f"Cycles up to {detection.gate_mpa:g} MPa are not counted; a passage reaches {detection.min_peak_mpa:g} MPa.",
+    ]
+    history = [
+        f"Before monitoring: {period.years:g} years of the mix '{period.mix}'"
+        + (f" at {period.mt_per_year:g} Mt a year" if period.mt_per_year else "")
+        + (f", with axle loads × {period.axle_load_factor:g}." if period.axle_load_factor != 1 else ".")
+        for period in bridge.history
+    ]
+    return [
+        *(gauged if bridge.gauge else ()),
+        *history,
         f"{bridge.service_years:g} years of service from the start of monitoring, "
         f"with traffic growing {100 * bridge.traffic_growth:g} % a year.",
     ]

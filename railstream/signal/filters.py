@@ -141,3 +141,13 @@ def apply(sos: Floats, state: Floats, block: Floats, rows: int, out: Floats) -> 
                 store(out, row, column, value)
             for offset, kept in enumerate((a0, a1, b0, b1, c0, c1)):
                 store(state, at + offset, column, kept)
+
+
+def whole(settings: Filter, rate_hz: float, values: Floats) -> Floats:
+    """Filter one short signal."""
+    block = min(max(round(rate_hz / 4), 8), len(values))
+    sos, primer = design(settings, rate_hz, block)
+    columns, state = np.tile(values[:, None], WIDTH), np.zeros((2 * len(sos), WIDTH))
+    state[:, 0] = primer @ values[:block]
+    apply(sos, state, columns, len(values), columns)
+    return columns[:, 0]

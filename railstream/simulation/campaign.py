@@ -1,5 +1,6 @@
 """A simulated bridge and what its gauges would record."""
 
+import heapq
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,8 +12,9 @@ import numpy as np
 from railstream.clock import DAY_S, HOUR_S, NS, iso
 from railstream.fatigue import curves
 from railstream.fatigue.rainflow import Rainflow
-from railstream.frames import StrainFrame
+from railstream.frames import AxleFrame, Frame, StrainFrame
 from railstream.jit import Floats
+from railstream.simulation import detector
 from railstream.simulation.timetable import LONGEST_CROSSING_S, START_NS, Crossing, timetable
 from railstream.site.template import site_text
 from railstream.traffic.dynamics import dynamic_factor
@@ -37,6 +39,9 @@ class Member:
     detail: float
     offset_microstrain: float
 
+    def influence(self) -> str:
+        return f"{{ spans_m = [{self.span_m:g}], modulus_mm3 = {self.modulus_mm3:.4g} }}"
+
     def stress_mpa(self, crossing: Crossing, times_s: Floats) -> Floats:
         train = crossing.train
         speed = train.speed_kmh / 3.6
@@ -49,6 +54,23 @@ class Member:
 
 
 MEMBERS = (Member("stringer", 6.0, 1.92e7, 71, -420.0), Member("girder", 27.0, 1.45e8, 80, 1260.0))
+UNGAUGED = Member("cross girder", 10.0, 4.6e7, 71, 0.0)
+_AXLE_SETTINGS = f"""
+# This section has no gauge. It is assessed from the axle loads alone.
+[[bridge.section]]
+id = "{UNGAUGED.name}"
+curve = {{ detail = {UNGAUGED.detail} }}
+influence = {UNGAUGED.influence()}
+
+[[bridge.detector]]
+id = "{detector.DETECTOR}"
+distance_m = {detector.DISTANCE_M}
+
+[bridge.axles]
+passenger_vehicles = ["{detector.VEHICLES[0]}"]
+overload_kn = 375
+assess_every_s = 3600
+"""
 
 
 @dataclass(frozen=True)
@@ -62,6 +84,7 @@ class Campaign:
     drift_microstrain: float = 60.0
     interference_microstrain: float = 20.0
     start_ns: int = START_NS
+    axles: bool = False
 
     @cached_property
     def crossings(self) -> list[Crossing]:
@@ -74,7 +97,19 @@ class Campaign:
             settings["recording"] = "triggered"
         gauges = {member.name: MICROSTRAIN for member in MEMBERS}
         details = {member.name: member.detail for member in MEMBERS}
-        return site_text(BRIDGE, gauges, details, settings, {"supply_hz": SUPPLY_HZ})
+        if not self.axles:
+            return site_text(BRIDGE, gauges, details, settings, {"supply_hz": SUPPLY_HZ})
+        lines = {member.name: member.influence() for member in MEMBERS}
+        return site_text(BRIDGE, gauges, details, settings, {"supply_hz": SUPPLY_HZ}, lines) + _AXLE_SETTINGS
+
+    def axle_frames(self) -> Iterator[AxleFrame]:
+        """A frame for each train."""
+        for number, crossing in enumerate(self.crossings if self.axles else (), 1):
+            yield detector.weigh(BRIDGE, [crossing], number, self.start_ns, self.seed)
+
+    def readings(self) -> Iterator[Frame]:
+        """Strain and axles, in order of time."""
+        return heapq.merge(self.frames(), self.axle_frames(), key=lambda frame: frame.end_ns)
 
     def _stretches(self) -> list[tuple[int, int]]:
         """The first sample of each frame, and the one after its last."""
@@ -127,7 +162,7 @@ class Campaign:
     def truth(self) -> dict[str, Any]:
         """The damage of the stress itself, before any gauge, noise or filter."""
         sections = []
-        for member in MEMBERS:
+        for member in (*MEMBERS, UNGAUGED) if self.axles else MEMBERS:
             curve, counter, damage = curves.en1993(member.detail), Rainflow(), 0.0
             for crossing in self.crossings:
                 stress = member.stress_mpa(crossing, np.arange(*_around(crossing)) / RATE_HZ)

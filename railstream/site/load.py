@@ -4,18 +4,20 @@ import codecs
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from railstream.errors import RailstreamError
 from railstream.site.model import SITE_FORMAT, Site
 
 MAX_SITE_BYTES = 16 << 20
 _MOST_PROBLEMS = 5
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
-def load_site(path: Path) -> Site:
+def read_site(path: Path) -> Site:
+    """The site as it is written. recordings.site_tables.load_site also reads the tables that it names."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_SITE_BYTES + 1)
@@ -42,8 +44,12 @@ def parse_site(text: str, origin: str = "site") -> Site:
         raise RailstreamError(
             f"{origin} has format {version!r}, and this railstream reads format {SITE_FORMAT}. Upgrade it."
         )
+    return validated(Site, document, origin)
+
+
+def validated(model: type[_Model], document: Any, origin: str) -> _Model:
     try:
-        return Site.model_validate(document)
+        return model.model_validate(document)
     except ValidationError as error:
         problems = [
             _describe(problem["loc"], problem["type"], problem["msg"], document)

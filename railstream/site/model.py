@@ -1,46 +1,17 @@
 """Every setting of a site file, with its default and its limits. docs/site-file.md explains them."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from railstream import units
 from railstream.errors import RailstreamError, suggestion
+from railstream.site.base import Factor, Name, NotNegative, Positive, Settings, unique
+from railstream.site.traffic import Axles, Detector, Influence, Mix, Period, TrainType
 
 SITE_FORMAT = 1
-
-
-def _printable(name: str) -> str:
-    if not name.isprintable() or name != name.strip():
-        raise ValueError("a name cannot hold control characters, or begin or end with a space")
-    return name
-
-
-Name = Annotated[str, Field(min_length=1, max_length=120), AfterValidator(_printable)]
-Positive = Annotated[float, Field(gt=0, le=1e12)]
-NotNegative = Annotated[float, Field(ge=0, le=1e12)]
-Factor = Annotated[float, Field(ge=0.1, le=10)]
-
-
-class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_keys(cls, given: Any) -> Any:
-        if isinstance(given, dict):
-            for key in given.keys() - cls.model_fields.keys():
-                raise ValueError(f"unknown key '{key}'. {suggestion(str(key), cls.model_fields)}")
-        return given
-
-
-def _unique(kind: str, names: Iterable[str]) -> None:
-    for name, times in Counter(names).items():
-        if times > 1:
-            raise ValueError(f"the {kind} id '{name}' is used {times} times")
 
 
 class Gauge(Settings):
@@ -106,12 +77,21 @@ class Reliability(Settings):
     target_beta: Annotated[float, Field(ge=0, le=10)] = 3.1
     miner_cov: Annotated[float, Field(ge=0.01, le=2)] = 0.3
     strength_cov: Annotated[float, Field(ge=0.01, le=2)] | None = None
-    stress_cov: Annotated[float, Field(ge=0, le=1)] = 0.06
+    stress_cov: Annotated[float, Field(ge=0, le=1)] | None = None
     return_years: Positive = 100.0
 
 
 class AlertRule(Settings):
-    rule: Literal["damage_rate", "damage_budget", "unusual_rate", "passage_stress", "passage_damage", "beta", "damage"]
+    rule: Literal[
+        "damage_rate",
+        "damage_budget",
+        "unusual_rate",
+        "passage_stress",
+        "passage_damage",
+        "beta",
+        "damage",
+        "response_ratio",
+    ]
     name: Name | None = None
     limit: Positive | None = None
     window: Literal["hour", "day", "week"] | None = None
@@ -136,6 +116,7 @@ DEFAULT_ALERTS = (
     AlertRule(rule="unusual_rate"),
     AlertRule(rule="beta", severity="critical"),
     AlertRule(rule="damage", severity="critical"),
+    AlertRule(rule="response_ratio"),
 )
 
 
@@ -150,7 +131,8 @@ AlertRules = Annotated[tuple[AlertRule, ...], AfterValidator(_distinct_rules)]
 
 class Section(Settings):
     id: Name
-    gauges: Annotated[dict[Name, float], Field(min_length=1)]
+    gauges: dict[Name, float] = Field(default_factory=dict)
+    influence: Influence | None = None
     modulus_gpa: Annotated[float, Field(ge=1, le=1000)] = 210.0
     stress_concentration: Annotated[float, Field(gt=0, le=100)] = 1.0
     permanent_mpa: Annotated[float, Field(ge=-5000, le=5000)] = 0.0
@@ -170,6 +152,15 @@ class Section(Settings):
         if not all(0 < abs(weight) <= 1000 for weight in gauges.values()):
             raise ValueError("a gauge's weight must lie between -1000 and 1000, and not be 0")
         return gauges
+
+    @model_validator(mode="after")
+    def _has_a_source(self) -> Self:
+        if not self.gauges and self.influence is None:
+            raise ValueError("a section needs 'gauges', or an 'influence' line for axle loads")
+        return self
+
+    def is_served_by(self, channels: Collection[str]) -> bool:
+        return bool(self.gauges) and all(name in channels for name in self.gauges)
 
 
 class Filter(Settings):
@@ -222,16 +213,28 @@ class Bridge(Settings):
     assess_every_s: Annotated[int, Field(ge=1, le=86_400)] = 300
     filter: Filter = Filter()
     detection: Detection = Detection()
-    gauge: tuple[Gauge, ...]
+    axles: Axles = Axles()
+    load_model: Name | None = None
+    gauge: tuple[Gauge, ...] = ()
+    detector: tuple[Detector, ...] = ()
+    train: tuple[TrainType, ...] = ()
+    mix: tuple[Mix, ...] = ()
+    history: tuple[Period, ...] = ()
     section: Annotated[tuple[Section, ...], Field(min_length=1)]
     alert: AlertRules = DEFAULT_ALERTS
 
     @model_validator(mode="after")
     def _sections_name_known_gauges(self) -> Self:
-        _unique("gauge", (gauge.id for gauge in self.gauge))
-        _unique("section", (section.id for section in self.section))
+        unique("gauge", (gauge.id for gauge in self.gauge))
+        unique("section", (section.id for section in self.section))
+        for kind in ("detector", "train", "mix"):
+            unique(kind, (one.id for one in getattr(self, kind)))
         known = [gauge.id for gauge in self.gauge]
         for section in self.section:
+            if not section.gauges and not self.detector:
+                raise ValueError(f"section '{section.id}' has no gauges, and the bridge has no [[bridge.detector]]")
+            if self.history and section.influence is None and not section.prior_damage:
+                raise ValueError(f"section '{section.id}' needs an 'influence' line for the history, or 'prior_damage'")
             for name in section.gauges.keys() - known:
                 raise ValueError(f"section '{section.id}' uses the unknown gauge '{name}'. {suggestion(name, known)}")
         return self
@@ -252,5 +255,5 @@ class Site(Settings):
 
     @model_validator(mode="after")
     def _bridges_are_distinct(self) -> Self:
-        _unique("bridge", (bridge.id for bridge in self.bridge))
+        unique("bridge", (bridge.id for bridge in self.bridge))
         return self

@@ -63,6 +63,7 @@ def site_text(
     details: Mapping[str, float],
     settings: Mapping[str, Any],
     chain: Mapping[str, Any],
+    influences: Mapping[str, str] | None = None,
 ) -> str:
     """A site of one bridge, with a steel section for each gauge (name: unit)."""
     lines = [
@@ -81,7 +82,22 @@ def site_text(
         if not index:
             lines[-1] = f"{lines[-1]:<33} # or a weighted sum: {{ near = 1.67, far = -0.67 }}"
         lines.append(f'curve = {{ kind = "en1993", detail = {details[name]:g}, gamma_ff = 1.0, gamma_mf = 1.0 }}')
+        if influences:
+            lines.append(f"influence = {influences[name]}")
         if not index:
             lines += _lines(Section, {}, _SECTION)
             lines.append(f"# reliability = {{ target_beta = {Reliability().target_beta} }}")
+    return "\n".join(lines) + "\n"
+
+
+def axle_site_text(
+    bridge_id: str, detectors: list[str], road: bool, span_m: float, modulus_mm3: float, detail: float
+) -> str:
+    """A site of one simply supported beam, assessed at midspan from axle loads."""
+    lines = ["# A railstream site file.", f"format = {SITE_FORMAT}", "", "[[bridge]]", f"id = {_value(bridge_id)}"]
+    lines += ["", "[bridge.axles]", f"traffic = {_value('road' if road else 'rail')}", "# overload_kn = 240"]
+    for name in detectors:
+        lines += ["", "[[bridge.detector]]", f"id = {_value(name)}", "# distance_m = 0   # from it to the bridge"]
+    lines += ["", "[[bridge.section]]", 'id = "midspan"', f'curve = {{ kind = "en1993", detail = {detail:g} }}']
+    lines.append(f"influence = {{ spans_m = [{span_m}], modulus_mm3 = {modulus_mm3} }}")
     return "\n".join(lines) + "\n"

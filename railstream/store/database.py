@@ -5,6 +5,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,8 +23,9 @@ _EVENTS = ("alert", "gap", "backfill", "change")
 
 PASSAGE_COLUMNS = (
     "bridge", "section", "time_ns", "duration_s", "max_mpa", "min_mpa", "max_range_mpa", "cycles", "damage",
-    "total_damage", "complete",
+    "total_damage", "complete", "source", "train", "flag",
 )  # fmt: skip
+_PASSAGE_ROW = attrgetter(*PASSAGE_COLUMNS)
 
 # A provisional row comes from ending the data where they stop for now. More data replace it.
 _SCHEMA = f"""
@@ -32,8 +34,8 @@ CREATE TABLE checkpoints (bridge TEXT PRIMARY KEY, state BLOB NOT NULL);
 CREATE TABLE notes (name TEXT PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE passages (
     bridge TEXT, section TEXT, time_ns INTEGER, duration_s REAL, max_mpa REAL, min_mpa REAL,
-    max_range_mpa REAL, cycles REAL, damage REAL, total_damage REAL, complete INTEGER, provisional INTEGER,
-    PRIMARY KEY (bridge, section, time_ns)
+    max_range_mpa REAL, cycles REAL, damage REAL, total_damage REAL, complete INTEGER, source TEXT, train TEXT,
+    flag TEXT, provisional INTEGER, PRIMARY KEY (bridge, section, time_ns)
 ) WITHOUT ROWID;
 CREATE TABLE traces (
     bridge TEXT, section TEXT, time_ns INTEGER, damage REAL, max_range_mpa REAL, provisional INTEGER,
@@ -50,8 +52,9 @@ CREATE TABLE events (
 );
 CREATE TABLE files (
     bridge TEXT, fingerprint TEXT, name TEXT, gauges TEXT, sections TEXT, shift_ns INTEGER, start_ns INTEGER,
-    end_ns INTEGER, frames INTEGER, finished INTEGER, PRIMARY KEY (bridge, fingerprint)
+    end_ns INTEGER, rows INTEGER, finished INTEGER, PRIMARY KEY (bridge, fingerprint)
 );
+CREATE INDEX passages_worst ON passages (bridge, section, damage, max_range_mpa);
 CREATE INDEX passages_provisional ON passages (bridge) WHERE provisional;
 CREATE INDEX trend_provisional ON trend (bridge) WHERE provisional;
 CREATE INDEX events_provisional ON events (bridge) WHERE provisional;
@@ -161,11 +164,13 @@ class Store:
 
     def add(self, results: Iterable[Result], provisional: bool = False) -> None:
         traced: dict[tuple[str, str], list[Passage]] = {}
+        rows = []
         for result in results:
             place = (result.bridge, result.section)
             if isinstance(result, Passage):
-                self.put("passages", *(getattr(result, name) for name in PASSAGE_COLUMNS), provisional)
-                traced.setdefault(place, []).append(result)
+                rows.append((*_PASSAGE_ROW(result), provisional))
+                if result.trace is not None:
+                    traced.setdefault(place, []).append(result)
             elif isinstance(result, Status):
                 figures = (
                     result.damage,
@@ -178,6 +183,7 @@ class Store:
             elif result.kind in _EVENTS:
                 text = json.dumps(result.as_dict())
                 self.put("events", result.kind, *place, result.time_ns, result.key, text, provisional)
+        self._db.executemany(f"INSERT OR REPLACE INTO passages VALUES (?{', ?' * len(PASSAGE_COLUMNS)})", rows)
         for place, passages in traced.items():
             self._add_traces(place, passages, provisional)
 

@@ -8,7 +8,8 @@ from dataclasses import astuple, dataclass
 
 from railstream.clock import HOUR_S, NS, UNDATED_BEFORE_NS
 from railstream.errors import RailstreamError
-from railstream.recordings.campaign import Feed, Findings
+from railstream.recordings import feeds
+from railstream.recordings.feeds import Feed
 from railstream.store.database import Store
 
 _NAMING_BYTES = 256
@@ -27,7 +28,7 @@ class FileRecord:
     shift_ns: int
     start_ns: int
     end_ns: int
-    frames: int = 0
+    rows: int = 0
     finished: bool = False
 
 
@@ -43,7 +44,7 @@ class FileLog:
         bridge, path, start_ns = feed.bridge.id, feed.recording.path, feed.recording.start_ns
         with path.open("rb") as file:
             name = f"{path.resolve()} {hashlib.sha256(file.read(_NAMING_BYTES)).hexdigest()}"
-        fingerprint, gauges, wanted = feed.fingerprint(), list(feed.columns), json.dumps(feed.sections())
+        fingerprint, gauges, wanted = feeds.fingerprint(feed), feed.sources, json.dumps(feed.sections())
         record = self._records.get((bridge, fingerprint))
         if record is None:
             shift_ns = self._place(bridge, name, set(gauges), start_ns)
@@ -51,8 +52,9 @@ class FileLog:
             record = FileRecord(bridge, fingerprint, name, json.dumps(gauges), wanted, shift_ns, start_ns, start_ns)
             self._records[bridge, fingerprint] = record
         elif record.sections != wanted:
-            record.sections, record.frames, record.finished = wanted, 0, False
-        self._changed.append(record)
+            record.sections, record.rows, record.finished = wanted, 0, False
+        if not record.finished:
+            self._changed.append(record)
         return record
 
     def _place(self, bridge: str, name: str, gauges: set[str], start_ns: int) -> int:
@@ -80,21 +82,21 @@ class FileLog:
         """Inside the transaction that holds the engines' state."""
         for record in self._changed:
             self._store.put("files", *astuple(record))
-        self._changed = self._changed[-1:]
+        self._changed = [record for record in self._changed if not record.finished]
 
 
-def place(feeds: Sequence[Feed]) -> list[tuple[Feed, int]]:
+def place(campaign: Sequence[Feed]) -> list[tuple[Feed, int]]:
     """Each feed with the shift that a replay into a new store would give it."""
     placed = []
     with Store(None) as store:
         log = FileLog(store)
-        for feed in feeds:
+        for feed in campaign:
             shift_ns = 0
             if not feed.recording.dated:
                 record = log.open(feed)
                 shift_ns = record.shift_ns
                 with suppress(RailstreamError):  # it is reported when the file is read in earnest
-                    for frame, _ in feed.frames(Findings(), shift_ns):
+                    for frame, _ in feed.frames(lambda _: None, shift_ns):
                         record.end_ns = max(record.end_ns, frame.end_ns)
             placed.append((feed, shift_ns))
     return placed

@@ -21,18 +21,20 @@ def events(store: Store, kind: str, bridges: Sequence[str]) -> list[dict[str, An
     return [json.loads(text) for bridge, text in rows if bridge in bridges]
 
 
-def worst_passages(store: Store, place: Place, most: int) -> list[tuple[dict[str, Any], Trace]]:
+def passages(store: Store, place: Place, most: int, worst: bool) -> list[tuple[dict[str, Any], Trace | None]]:
+    """The worst or the latest passages, with the traces that are kept."""
+    order = "passages.damage DESC, passages.max_range_mpa DESC" if worst else "time_ns DESC"
     columns = ", ".join(f"passages.{name}" for name in PASSAGE_COLUMNS)
     rows = store.rows(
-        f"SELECT {columns}, trace FROM traces JOIN passages USING (bridge, section, time_ns) {_OF_SECTION} "
-        "ORDER BY traces.damage DESC, traces.max_range_mpa DESC LIMIT ?",
+        f"SELECT {columns}, trace FROM passages LEFT JOIN traces USING (bridge, section, time_ns) {_OF_SECTION} "
+        f"ORDER BY {order} LIMIT ?",
         *place,
         most,
     )
     return [
         (
             {name: row[name] for name in PASSAGE_COLUMNS},
-            Trace(**checkpoint.decode(zlib.decompress(row["trace"]))),
+            row["trace"] and Trace(**checkpoint.decode(zlib.decompress(row["trace"]))),
         )
         for row in rows
     ]

@@ -8,7 +8,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from railstream.clock import HOUR_S, NS
-from railstream.results import Alert, Passage, Result, Status
+from railstream.results import Alert, Passage, Result, Status, Traffic
 from railstream.site.model import Bridge
 
 _RECENT_FAULT_NS = HOUR_S * NS
@@ -30,6 +30,7 @@ class Watch:
         for result in results:
             if isinstance(result, Status):
                 self.statuses[result.section], self.damage[result.section] = result, result.damage
+            if isinstance(result, Status | Traffic):
                 self.firing |= {(result.section, rule): severity for rule, severity in result.firing.items()}
             elif isinstance(result, Passage):
                 self.damage[result.section] = result.total_damage

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from railstream.errors import RailstreamError
-from railstream.site.load import load_site
+from railstream.recordings.site_tables import load_site
 from railstream_services.process import log
 
 _LOOK_EVERY_S = 1.0

@@ -122,3 +122,15 @@ def test_an_absent_broker_is_one_message_without_the_password(tmp_path, monkeypa
     absent = cli(*arguments)
     assert unsecured.refused("SECURITY_PROTOCOL") and absent.code == 1 and "Kafka at 127.0.0.1" in absent.err
     assert "hunter2" not in unsecured.err + absent.err and "Traceback" not in absent.err
+
+
+def test_axles_and_gauges_through_kafka_equal_replay(kafka, tmp_path):
+    cli("simulate", "--out", tmp_path / "c", "--hours", 22, "--triggered", "--axles")
+    kafka.site = tmp_path / "c/site.toml"
+    assert kafka.cli("publish", tmp_path / "c", "--site", kafka.site).code == 0
+    live, replayed = kafka.finish().json, cli("replay", tmp_path / "c", "--site", kafka.site, "--json").json
+    for ours, theirs in zip(live["sections"], replayed["sections"], strict=True):
+        for name in ("passages", "damage", "beta", "covered_s"):
+            assert ours[name] == pytest.approx(theirs[name], rel=1e-9)
+        assert ours["axles"].get("ratio") == pytest.approx(theirs["axles"].get("ratio"), rel=1e-9)
+    assert live["traffic"][0]["untrusted"] == replayed["traffic"][0]["untrusted"] != {}

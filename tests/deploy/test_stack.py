@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 from railstream.clock import NS
+from railstream.frames import StrainFrame
 from railstream.simulation import live
 from tests.deploy.test_files import COMPOSE, DEPLOY
 from tests.servers import Program, Service, Stub, fetch, free_port, until
@@ -48,7 +49,8 @@ def filled(query):
 def test_from_a_reading_to_the_webhook_and_every_panel(kafka, influx):
     received = []
     hook = kafka.enter_context(Stub(lambda path, body, _: (received.append((path, json.loads(body))), (200, b""))[1]))
-    kafka.site.write_text(live.site_text() + '[[bridge.section.alert]]\nrule = "damage_rate"\nlimit = 1e-6\n')
+    rule = '[[bridge.section.alert]]\nrule = "damage_rate"\nlimit = 1e-6\n'
+    kafka.site.write_text(live.site_text().replace("# This section has no gauge", rule + "# This"))
     ours = {name: start_ours(kafka, influx, name) for name in ("monitor", "exporter", "simulator")}
 
     def to_the_hook(config):
@@ -74,7 +76,7 @@ def test_from_a_reading_to_the_webhook_and_every_panel(kafka, influx):
     assert until(delivered, "the webhook")[0] == ("/engineers", "girder")
     until(lambda: ours["monitor"].metric("railstream_bridge_data_timestamp")[0] > time.time() - 5, "live data")
     # A backfilled record with a dropout, so that there is a gap to show.
-    record = next(live.live(int(time.time() - 4 * 86_400) * NS, 1))
+    record = next(one for one in live.live(int(time.time() - 4 * 86_400) * NS, 1) if isinstance(one, StrainFrame))
     kafka.publish([replace(record, values=record.values * np.array([1, np.nan]), ends_record=True)])
     until(lambda: influx.query("SELECT * FROM gap WHERE section = 'girder'"), "the export")
     for service in ours.values():
@@ -104,7 +106,7 @@ def test_from_a_reading_to_the_webhook_and_every_panel(kafka, influx):
                 assert all(any(row[column] is not None for row in rows) for column in rows[0]), query
                 shown[path.stem, panel["title"], panel["type"]] = rows
 
-    assert (shown["bridge"], shown["section"]) == (["simulated"], ["girder", "stringer"])
+    assert (shown["bridge"], shown["section"]) == (["simulated"], ["cross girder", "girder", "stringer"])
     beta = pytest.approx(
         ours["monitor"].metric('railstream_section_beta{bridge="simulated",section="girder"}')[0], abs=0.05
     )

@@ -1,7 +1,8 @@
 import pytest
 
 from railstream.errors import RailstreamError
-from railstream.site.load import load_site, parse_site
+from railstream.recordings.site_tables import load_site
+from railstream.site.load import parse_site
 from railstream.site.template import site_text
 
 SITE = site_text("b1", {"S1": "um/m"}, {"S1": 71}, {}, {})

@@ -98,7 +98,7 @@ def monitor(
     if ending.elsewhere:
         output.warn(f"Other members of the group hold these bridges: {', '.join(ending.elsewhere[:20])}")
     if as_json:
-        output.print_json(summary(ending.statuses, ending.alerts) | {"halted": ending.halted})
+        output.print_json(summary(ending.statuses, ending.alerts, ending.traffic) | {"halted": ending.halted})
     else:
         print_statuses(ending.statuses)
     if ending.halted:

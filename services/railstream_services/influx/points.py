@@ -5,7 +5,8 @@ from typing import Any
 
 from influxdb_client import Point
 
-from railstream.results import Envelope, Histogram, Result, Status
+from railstream.results import Envelope, Histogram, Result, Status, Traffic
+from railstream.traffic.statistics import CLASS_KN
 
 # Besides bridge and section. All else is a field.
 _TAGS = {"alert": ("rule", "state"), "gap": ("reason",), "change": ("setting",)}
@@ -34,6 +35,7 @@ def _status_fields(status: Status) -> dict[str, Any]:
         **{f"damage_last_{window}": rate for window, rate in status.damage_rates.items()},
         **{f"return_{name}_mpa": level.get(name) for name in ("level", "lower", "upper")},
         "beta": status.beta_beyond or status.beta,
+        **(status.axles or {}),
         "beta_beyond": None,
         "alerts_firing": len(status.firing),
         "set_aside_s": sum(fault["lost_s"] for fault in status.faults),
@@ -52,4 +54,11 @@ def lines(result: Result) -> Iterator[str]:
         fields = {name: value for name, value in vars(result).items() if name not in _PLACE + tags}
         if isinstance(result, Status):
             fields |= _status_fields(result)
+        elif isinstance(result, Traffic):
+            fields |= {
+                "equivalent_axle_kn": result.equivalent_axle_kn.get("welded"),
+                "category": result.categories.get("welded"),
+            }
+            for index, count in enumerate(result.axle_histogram):
+                yield _line("axle_loads", result, {"load_kn": f"{CLASS_KN * index:03d}"}, {"axles": count})
         yield _line(result.kind, result, {name: getattr(result, name) for name in tags}, fields)

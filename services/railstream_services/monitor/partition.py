@@ -103,7 +103,7 @@ class Partition:
             self._context.metrics.expired.inc()
             results += engine.interrupt()
             counted.changed = True
-        watch.note(engine.statuses())
+        watch.note([*engine.statuses(), *filter(None, [engine.traffic()])])
         watch.data_s = max(status.time_ns for status in watch.statuses.values()) / NS or None
         return counted, results
 

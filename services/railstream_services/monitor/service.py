@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from railstream import wire
-from railstream.results import Status
+from railstream.results import Status, Traffic
 from railstream_services.cluster import checkpoints
 from railstream_services.cluster.clients import Broker, Sender
 from railstream_services.cluster.group import Member, persist
@@ -35,6 +35,7 @@ class Options:
 class Ending:
     statuses: list[Status]
     alerts: list[dict[str, Any]]
+    traffic: list[Traffic | None]
     halted: list[str]
     elsewhere: list[str]
 
@@ -175,6 +176,7 @@ class Monitor:
         return Ending(
             [status for name in names if name in engines for status in engines[name].statuses()],
             sorted(alerts.values(), key=lambda a: (a["time_ns"], a["bridge"], a["section"], a["sequence"])),
+            [engines[name].traffic() for name in names if name in engines],
             halted,
             [name for name in names if name not in engines and name not in halted],
         )

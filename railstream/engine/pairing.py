@@ -1,0 +1,127 @@
+"""A section with both a gauge and an influence line. The gauge counts; the axles check it, and fill its outages."""
+
+from typing import Any
+
+import numpy as np
+
+from railstream.clock import HOUR_S, NS
+from railstream.engine.axle_episodes import Cover, Episodes, book
+from railstream.engine.ledger import Ledger
+from railstream.results import Passage, Result
+from railstream.traffic.batch import Trains
+from railstream.traffic.matching import Offset
+from railstream.traffic.response import Responder
+
+_MOST_PASSAGES = 2048
+_MOST_WAITING = 2048
+_SETTLING_NS = 120 * NS  # a passage is reported some time after it began
+_LEAST_PREDICTED = 3.0  # times the least peak of a passage: below that, noise decides the ratio
+_CALIBRATING_MATCHES = 10
+
+
+class Pairing:
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self._offset = Offset()
+        self._waiting = Trains.none()
+        self._passages = np.zeros(0, np.int64), np.zeros(0)  # time, and range or NaN if it was cut
+        self._decided_ns: int | None = None
+
+    def note(self, passage: Passage) -> None:
+        times, ranges = self._passages
+        self._passages = (
+            np.append(times, passage.time_ns)[-_MOST_PASSAGES:],
+            np.append(ranges, passage.max_range_mpa if passage.complete else np.nan)[-_MOST_PASSAGES:],
+        )
+
+    def add(self, trains: Trains) -> None:
+        self._waiting += trains
+
+    def decide(self, responder: Responder, length_m: float, vehicles: list[str], ending: bool) -> list[Result]:
+        """Deal with the trains that the gauge has had its chance to see."""
+        if not len(self._waiting):
+            return []
+        settings = self.ledger.bridge.axles
+        episodes = Episodes.of(self._waiting, length_m)
+        reach_ns = round(settings.max_clock_offset_s * NS) + _SETTLING_NS
+        # The gauge has gone past them, or has been silent for too long.
+        until_ns = max(
+            self.ledger.counts.gauged_until_ns - reach_ns,
+            int(episodes.ends_ns[max(len(episodes) - 2, 0)]) - round(settings.gauge_patience_hours * HOUR_S * NS),
+        )
+        count = (
+            len(episodes)
+            if ending
+            else max(int(episodes.ends_ns.searchsorted(until_ns)), len(episodes) - _MOST_WAITING)
+        )
+        due, rest = episodes.split(count)
+        self._waiting = rest.trains.copy()
+        if not count:
+            return []
+        points, starts = responder.reversals(due.trains, due.firsts)
+        predicted = np.maximum.reduceat(points, starts[:-1]) - np.minimum.reduceat(points, starts[:-1])
+        results: list[Result] = []
+        for range_mpa in predicted.tolist():
+            one, due = due.split(1)
+            results += self._decide_one(responder, one, range_mpa, vehicles)
+        return results
+
+    def _decide_one(
+        self, responder: Responder, episode: Episodes, predicted_mpa: float, vehicles: list[str]
+    ) -> list[Result]:
+        ledger, head = self.ledger, episode.trains.heads[0]
+        start_ns, end_ns = int(head["arrival_ns"]), int(episode.ends_ns[0])
+        travel_s = abs(start_ns - int(head["time_ns"])) / NS
+        match = self._match(start_ns, travel_s) if predicted_mpa >= ledger.bridge.detection.min_peak_mpa else None
+        trusted = not episode.trains.heads["flag"].any()
+        if match and trusted and match > 0 and predicted_mpa >= _LEAST_PREDICTED * ledger.bridge.detection.min_peak_mpa:
+            ledger.ratio.add(match, predicted_mpa)
+        ledger.counts.clock_offset_s = self._offset.seconds(travel_s)
+
+        # From here on, times are the gauge's.
+        shift_ns = round((ledger.counts.clock_offset_s or 0.0) * NS)
+        since_ns, self._decided_ns = self._decided_ns, end_ns
+        if since_ns is None or not 0 < start_ns - since_ns <= ledger.bridge.max_silence_hours * HOUR_S * NS:
+            since_ns = start_ns
+        holes = ledger.gauged.holes(since_ns + shift_ns, end_ns + shift_ns)
+        if match is not None or not holes or holes[-1][0] > start_ns + shift_ns or holes[-1][1] < end_ns + shift_ns:
+            return []
+        first_ns, last_ns = holes[-1]
+        covered_s = sum(stop - first for first, stop in ledger.filled.holes(first_ns, last_ns)) / NS
+        ledger.filled.add(first_ns, last_ns)
+        ledger.counts.filled_passages += 1
+        heads = episode.trains.heads.copy()
+        heads["arrival_ns"] += shift_ns
+        shifted = Episodes(Trains(heads, episode.trains.bodies), episode.firsts, episode.ends_ns + shift_ns)
+        ratio = ledger.ratio.now() if ledger.ratio.matched >= _CALIBRATING_MATCHES else None
+        return book(
+            ledger,
+            responder,
+            shifted,
+            Cover(np.array([first_ns]), np.array([covered_s])),
+            vehicles,
+            ratio[0] if ratio else 1.0,
+        )
+
+    def _match(self, start_ns: int, travel_s: float) -> float | None:
+        """The range of the train's passage, which is then taken; NaN if that was cut."""
+        times, ranges = self._passages
+        differences_s = (times - start_ns) / NS
+        near = np.flatnonzero(abs(differences_s) <= self.ledger.bridge.axles.max_clock_offset_s + travel_s)
+        chosen = self._offset.choose(differences_s[near].tolist(), travel_s)
+        if chosen is None:
+            return None
+        self._passages = np.delete(times, near[chosen]), np.delete(ranges, near[chosen])
+        return float(ranges[near[chosen]])
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "votes": self._offset.votes,
+            "waiting": self._waiting.save(),
+            "passages": self._passages,
+            "decided_ns": self._decided_ns,
+        }
+
+    def load(self, saved: dict[str, Any]) -> None:
+        self._offset, self._waiting = Offset(saved["votes"]), Trains.restore(saved["waiting"])
+        self._passages, self._decided_ns = tuple(saved["passages"]), saved["decided_ns"]

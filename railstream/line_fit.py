@@ -1,0 +1,124 @@
+"""Gathers from a campaign the passages to which an influence line is fitted, each with its train."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from railstream.clock import NS
+from railstream.engine.axle_intake import Intake
+from railstream.engine.bridge import Engine
+from railstream.frames import AxleFrame, Frame, StrainFrame
+from railstream.jit import Floats
+from railstream.recordings import playback
+from railstream.recordings.campaign import Findings
+from railstream.recordings.feeds import AxleFeed, Feed
+from railstream.results import Passage
+from railstream.signal import filters
+from railstream.signal.scaling import mpa_per_reading
+from railstream.site.model import Bridge, Section
+from railstream.traffic.batch import Trains
+from railstream.traffic.fitting import Crossing
+from railstream.traffic.matching import Offset
+from railstream.traffic.trains import Train
+
+_MARGIN_S = 1.5
+_MOST_SAMPLES = 3000
+_FRAME_S = 600.0
+
+Placed = Sequence[tuple[Feed, int]]
+
+
+def _frames(placed: Placed, axles: bool, findings: Findings) -> Iterator[Frame]:
+    own = [(feed, shift_ns) for feed, shift_ns in placed if isinstance(feed, AxleFeed) == axles]
+    return playback.in_order(own, _FRAME_S, findings, lambda _: None)
+
+
+def _passages(bridge: Bridge, section: Section, placed: Placed, findings: Findings) -> list[Passage]:
+    alone = section.model_copy(update={"influence": None})
+    engine, results = Engine(bridge.model_copy(update={"section": (alone,), "detector": ()})), []
+    for frame in _frames(placed, False, findings):
+        if isinstance(frame, StrainFrame) and section.is_served_by(frame.channels):
+            results += [result for result in engine.feed(frame) if isinstance(result, Passage)]
+    return [one for one in (*results, *engine.finish()) if isinstance(one, Passage) and one.complete]
+
+
+def _weighed(bridge: Bridge, placed: Placed, findings: Findings) -> Trains:
+    intake, trains = Intake(bridge), Trains.none()
+    for frame in _frames(placed, True, findings):
+        if isinstance(frame, AxleFrame):
+            intake.take(frame)
+            trains += intake.whole_trains(frame.end_ns - round(bridge.axles.reorder_s * NS))[1]
+    return trains + intake.whole_trains(None)[1]
+
+
+def _matched(
+    bridge: Bridge, passages: list[Passage], trains: Trains, track: int | None
+) -> list[tuple[Passage, Train, int]]:
+    """Trusted trains that had the bridge to themselves."""
+    times_ns = np.array([passage.time_ns for passage in passages], np.int64)
+    offset = Offset()
+    # The first round only learns the offset between the clocks.
+    for _ in range(2):
+        pairs: dict[int, list[int]] = {}
+        for place, head in enumerate(trains.heads):
+            travel_s = abs(int(head["arrival_ns"] - head["time_ns"])) / NS
+            differences_s = (times_ns - head["arrival_ns"]) / NS
+            near = np.flatnonzero(abs(differences_s) <= bridge.axles.max_clock_offset_s + travel_s)
+            if (chosen := offset.choose(differences_s[near].tolist(), travel_s)) is not None:
+                pairs.setdefault(int(near[chosen]), []).append(place)
+    arrivals_s, starts, found = trains.heads["arrival_ns"] / NS, trains.starts, []
+    for index, (place, *others) in pairs.items():
+        head, body, passage = trains.heads[place], trains.bodies[starts[place] : starts[place + 1]], passages[index]
+        alone = not others and (abs(arrivals_s - arrivals_s[place]) < passage.duration_s).sum() == 1
+        if alone and not head["flag"] and track in (None, head["track"]):
+            train = Train(str(head["train"]), 3.6 * float(head["speed_m_s"]), body["position_m"], body["load_kn"])
+            found.append((passage, train, int(head["direction"])))
+    return found
+
+
+def _stresses(bridge: Bridge, section: Section, placed: Placed, passages: list[Passage]) -> list[tuple[Floats, Floats]]:
+    """Each passage's filtered stress at the full rate, with a margin, and zero before it."""
+    factors = mpa_per_reading(bridge, section)
+    windows = [(p.time_ns - _MARGIN_S * NS, p.time_ns + (p.duration_s + _MARGIN_S) * NS) for p in passages]
+    parts: list[list[Floats]] = [[] for _ in passages]
+    rates_hz = [0.0] * len(passages)
+    for frame in _frames(placed, False, Findings()):
+        for index, window in enumerate(windows):
+            if isinstance(frame, StrainFrame) and window[0] < frame.end_ns and section.is_served_by(frame.channels):
+                first, stop = (max(round((edge - frame.start_ns) * frame.rate_hz / NS), 0) for edge in window)
+                if len(rows := frame.values[first:stop]):
+                    parts[index].append(
+                        rows[:, [frame.channels.index(name) for name in factors]] @ list(factors.values())
+                    )
+                    rates_hz[index] = frame.rate_hz
+                    windows[index] = (frame.time_ns(first + len(rows)), window[1])
+    found = []
+    for own, rate_hz in zip(parts, rates_hz, strict=True):
+        raw = np.concatenate(own)
+        known = np.flatnonzero(np.isfinite(raw))
+        stress = filters.whole(bridge.filter, rate_hz, np.interp(np.arange(len(raw)), known, raw[known]))
+        step = len(stress) // _MOST_SAMPLES + 1
+        found.append(
+            (np.arange(len(stress))[::step] / rate_hz, (stress - np.median(stress[: round(rate_hz / 2) + 1]))[::step])
+        )
+    return found
+
+
+def crossings(
+    bridge: Bridge,
+    section: Section,
+    placed: Placed,
+    known: Train | None,
+    track: int | None,
+    most: int,
+    findings: Findings,
+) -> list[Crossing]:
+    """Up to `most` of the largest matched passages. With a `known` train, every passage is taken to be of it."""
+    passages = _passages(bridge, section, placed, findings)
+    if known is None:
+        pairs = _matched(bridge, passages, _weighed(bridge, placed, findings), track)
+    else:
+        pairs = [(passage, known, 1) for passage in passages]
+    pairs = sorted(pairs, key=lambda pair: -pair[0].max_range_mpa)[:most]
+    stresses = _stresses(bridge, section, placed, [passage for passage, _, _ in pairs])
+    return [Crossing(train, direction, *stress) for (_, train, direction), stress in zip(pairs, stresses, strict=True)]

@@ -1,0 +1,71 @@
+"""A site file with the tables that it names read in, so that the engine needs no file."""
+
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from railstream.errors import RailstreamError
+from railstream.recordings.formats import naming, open_table
+from railstream.recordings.table import ReadOptions
+from railstream.site.load import read_site
+from railstream.site.model import Bridge, Site
+from railstream.site.traffic import MAX_LINE_POINTS, Influence
+from railstream.traffic.load_models import load_model
+
+_METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
+
+
+def with_table(settings: Influence, folder: Path) -> Influence:
+    """A line's file has two columns: the position, and the ordinate for 1 kN."""
+    if settings.file is None:
+        return settings
+
+    def refuse(problem: str) -> None:
+        raise RailstreamError(problem)
+
+    path = folder / settings.file
+    with naming(path):
+        table = open_table(path, ReadOptions())
+        places = [index for index, column in enumerate(table.columns) if column.kind == "number"]
+        if len(places) != 2:
+            raise RailstreamError(f"an influence line has two columns of numbers, and this has {len(places)}")
+        places.sort(key=lambda index: not table.columns[index].name.lower().startswith(("pos", "x", "dist")))
+        position = table.columns[places[0]]
+        unit = position.unit.lower() or next((u for u in _METRES if position.name.lower().endswith(f"_{u}")), "")
+        if unit not in _METRES:
+            raise RailstreamError(f"unknown unit of position '{unit}'")
+        rows = np.empty((0, 2))
+        for batch in table.batches(places, refuse):
+            rows = np.concatenate((rows, np.column_stack(batch.columns)))
+            if len(rows) > MAX_LINE_POINTS:
+                raise RailstreamError(f"an influence line has at most {MAX_LINE_POINTS} points")
+        rows = rows[~np.isnan(rows).all(axis=1)]
+        if not np.isfinite(rows).all():
+            raise RailstreamError(
+                f"a value is missing in row {np.isfinite(rows).all(axis=1).argmin() + 1} of the numbers"
+            )
+        rows = rows if rows[0, 0] < rows[-1, 0] else rows[::-1]
+        points = {"file": None, "positions_m": (rows[:, 0] * _METRES[unit]).tolist(), "ordinates": rows[:, 1].tolist()}
+        try:
+            return Influence.model_validate(settings.model_dump() | points)
+        except ValidationError as error:
+            raise RailstreamError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+
+
+def _completed(bridge: Bridge, path: Path) -> Bridge:
+    with naming(path):
+        for name in filter(None, (bridge.load_model, *(period.mix for period in bridge.history))):
+            load_model(name, bridge.train, bridge.mix)
+    sections = tuple(
+        section.model_copy(update={"influence": with_table(section.influence, path.parent)})
+        if section.influence
+        else section
+        for section in bridge.section
+    )
+    return bridge.model_copy(update={"section": sections})
+
+
+def load_site(path: Path) -> Site:
+    site = read_site(path)
+    return site.model_copy(update={"bridge": tuple(_completed(bridge, path) for bridge in site.bridge)})
