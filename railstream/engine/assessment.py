@@ -14,6 +14,7 @@ from railstream.reliability import leander
 from railstream.results import Result, Status
 
 _FULL_WINDOW = 0.99
+_ROUNDING_S = 1e-3
 _VEHICLES = 12
 _LOW_COVERAGE = 0.5
 _PROJECTED = ("damage_per_year", "equivalent_range_mpa", "remaining_life_years", "return_level", "beta")
@@ -171,7 +172,8 @@ def assess(ledger: Ledger, gauged: tuple[int, int] | None) -> Status:
         reasons = dict.fromkeys((*_PROJECTED, "estimated_uncovered_damage"), str(reason))
     else:
         warnings = _warnings(ledger, coverage)
-        missed = max(elapsed_s - counts.covered_s, 0.0) / YEAR_S * traffic.records_per_year
+        uncovered_s = elapsed_s - counts.covered_s
+        missed = uncovered_s / YEAR_S * traffic.records_per_year if uncovered_s > _ROUNDING_S else 0.0
         yearly = traffic.records_per_year * traffic.trend
         uncovered, per_year = missed * total.damage, yearly * total.damage
         used += missed * total.design_damage
