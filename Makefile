@@ -4,10 +4,13 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 OLD_KAFKA := build/package/kafka/libs
 
-.PHONY: demo test lint bench lock up up-demo down
+.PHONY: demo live test lint bench lock up up-demo down
 
 demo: $(READY)  ## Stream a simulated campaign and write its report
 	$(BIN)/railstream demo
+
+live: $(READY)  ## Watch a simulated bridge in the browser
+	$(BIN)/railstream serve --simulate --data railstream-live
 
 test: $(READY)  ## Run the tests
 	$(BIN)/pytest -q -n 2

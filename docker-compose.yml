@@ -79,6 +79,15 @@ services:
       retries: 5
       start_period: 60s
 
+  gateway:
+    <<: *railstream
+    command: [gateway]
+    ports: ["127.0.0.1:8640:8640"]
+    environment:
+      <<: *environment
+      RAILSTREAM_HOST: 0.0.0.0
+      RAILSTREAM_WRITE_TOKEN: ${WRITE_TOKEN:?run make up}
+
   monitor:
     <<: *railstream
     command: [monitor, --instance-id, monitor-1]

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.harness import bridge_record, show
+from benchmarks.harness import bridge_record, show, site_text
 from railstream.engine.bridge import Engine
 from railstream_services.cluster.clients import Sender
 from railstream_services.publisher import send
@@ -35,8 +35,6 @@ def frame(bridge, second):
 
 @contextmanager
 def installation():
-    gauges = ", ".join(f'{{id = "{name}"}}' for name in RECORD.channels)
-    sections = ", ".join(f'{{id = "{name}", gauges = "{name}", curve = {{detail = 71}}}}' for name in RECORD.channels)
     with (
         tempfile.TemporaryDirectory() as folder,
         pytest.MonkeyPatch.context() as patch,
@@ -45,9 +43,7 @@ def installation():
             Path(folder), patch, server.address, api_version="0.9", timeout_s=20, session_timeout_s=30
         ) as kafka,
     ):
-        kafka.site.write_text(
-            "".join(f'[[bridge]]\nid = "b{n}"\ngauge = [{gauges}]\nsection = [{sections}]\n' for n in range(BRIDGES))
-        )
+        kafka.site.write_text(site_text(BRIDGES, RECORD.channels))
         yield kafka
 
 

@@ -33,3 +33,12 @@ def bridge_record(channels=16, minutes=30, trains_per_day=200, name="b"):
     sections = [{"id": gauge, "gauges": gauge, "curve": {"detail": 71}} for gauge in names]
     bridge = Bridge(id=name, gauge=[{"id": gauge} for gauge in names], section=sections)
     return bridge, StrainFrame(name, frames[0].start_ns, 600, names, values)
+
+
+def site_text(bridges, channels, more=""):
+    """Bridges b0, b1, … with a section for each gauge."""
+    gauges = ", ".join(f'{{id = "{name}"}}' for name in channels)
+    sections = ", ".join(f'{{id = "{name}", gauges = "{name}", curve = {{detail = 71}}}}' for name in channels)
+    return "".join(
+        f'[[bridge]]\nid = "b{n}"\n{more}\ngauge = [{gauges}]\nsection = [{sections}]\n' for n in range(bridges)
+    )

@@ -181,6 +181,12 @@ def most_rows(frame: Frame) -> int:
     return max((MAX_MESSAGE_BYTES - names - _HEAD.size - _CHECKSUM.size) // (8 * len(frame.channels)), 1)
 
 
+def messages(frame: Frame) -> list[bytes]:
+    """The frame in as many messages as it takes."""
+    rows = most_rows(frame)
+    return [encode(frame.rows(first, first + rows)) for first in range(0, len(frame), rows)]
+
+
 def encode(frame: Frame) -> bytes:
     """Strain in 32 bits if that loses nothing, else in 64. Axles as JSON."""
     if isinstance(frame, AxleFrame):

@@ -15,6 +15,8 @@ from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
 
+from paho.mqtt import publish
+
 from tests.support import lacking, program
 
 _opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -136,6 +138,18 @@ class Noida(Program):
             folder / "kafka",
         ]
         super().__init__([files("noida_db") / "noida-db", *command], folder / "kafka.log", port)
+
+
+class Mosquitto(Program):
+    def __init__(self, folder):
+        port = free_port()
+        self.address = f"127.0.0.1:{port}"
+        (folder / "mq.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nmax_queued_messages 0\n")
+        super().__init__([program("mosquitto"), "-c", folder / "mq.conf"], folder / "mosquitto.log", port)
+
+    def publish(self, messages):
+        batch = [("railstream/readings/logger", message, 1) for message in messages]
+        publish.multiple(batch, hostname="127.0.0.1", port=self.port)
 
 
 class OldKafka(Program):

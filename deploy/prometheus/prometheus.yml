@@ -10,6 +10,9 @@ alerting:
         - targets: ["alertmanager:9093"]
 
 scrape_configs:
+  - job_name: gateway
+    static_configs:
+      - targets: ["gateway:9410"]
   - job_name: monitor
     static_configs:
       - targets: ["monitor:9410"]

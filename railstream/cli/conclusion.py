@@ -46,7 +46,7 @@ def print_statuses(statuses: Sequence[Status]) -> None:
     sharing: dict[wording.Verdict, list[str]] = {}
     for name, status in zip(names, statuses, strict=True):
         sharing.setdefault(wording.verdict(status), []).append(name)
-    for verdict, group in sorted(sharing.items(), key=lambda item: wording.LEVELS.index(item[0].level)):
+    for verdict, group in sorted(sharing.items(), key=lambda item: item[0].rank):
         who = ", ".join(group) if len(group) <= 4 else f"{len(group)} sections"
         output.say(f"{verdict.label} ({who}). {verdict.text}", verdict.level)
 

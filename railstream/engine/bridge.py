@@ -21,6 +21,19 @@ def _streams_of(ledgers: Iterable[Ledger]) -> list[Stream]:
     return [Stream(gauged)] if gauged else []
 
 
+def served_sections(bridge: Bridge, channels: tuple[str, ...]) -> set[str]:
+    """The sections that have all their gauges among the channels. Refuses channels that serve none."""
+    present = set(channels)
+    served = {section.id for section in bridge.section if section.is_served_by(present)}
+    if not served:
+        shown = ", ".join(name[:40] for name in channels[:10])
+        hint = suggestion(channels[0][:120], (gauge.id for gauge in bridge.gauge))
+        raise RailstreamError(
+            f"no section of bridge '{bridge.id}' has all its gauges among the channels {shown}. {hint}"
+        )
+    return served
+
+
 class Engine:
     """Frames in, results out. The results do not depend on how the frames were cut or when state was saved."""
 
@@ -49,14 +62,7 @@ class Engine:
 
     def _streams_for(self, channels: tuple[str, ...], results: list[Result]) -> list[Stream]:
         """Sections stay together until a frame serves only some of them, as when there are two loggers."""
-        present = set(channels)
-        served = {name for name, ledger in self.ledgers.items() if ledger.section.is_served_by(present)}
-        if not served:
-            shown = ", ".join(name[:40] for name in channels[:10])
-            hint = suggestion(channels[0][:120], (gauge.id for gauge in self.bridge.gauge))
-            raise RailstreamError(
-                f"no section of bridge '{self.bridge.id}' has all its gauges among the channels {shown}. {hint}"
-            )
+        served = served_sections(self.bridge, channels)
         streams = []
         for stream in self._streams:
             inside = [ledger for ledger in stream.ledgers if ledger.section.id in served]

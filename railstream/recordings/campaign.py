@@ -62,21 +62,21 @@ def find_files(paths: Sequence[Path]) -> list[Path]:
     for path in paths:
         if not path.exists():
             raise RailstreamError(f"{path}: no such file or folder")
-        inside = [path] if not path.is_dir() else sorted(_walk(path))
+        inside = [path] if not path.is_dir() else sorted(walk(path))
         if not inside:
             raise RailstreamError(f"{path}: the folder holds no recordings")
         found |= {file.resolve(): file for file in inside}
     return sorted(found.values())
 
 
-def _walk(folder: Path) -> Iterator[Path]:
+def walk(folder: Path) -> Iterator[Path]:
     own = outputs.EXPORTS if (folder / outputs.STORE).exists() else ()
     for path in folder.iterdir():
         name = path.name.lower()
         if name.startswith((".", "~$", "readme", "licen", outputs.STORE)) or path.name in own:
             continue
         if path.is_dir() and not path.is_symlink():
-            yield from _walk(path)
+            yield from walk(path)
         elif path.is_file() and path.suffix.lower() not in _OTHER_SUFFIXES:
             yield path
 

@@ -51,7 +51,9 @@ def _line(x: Any, y: Any, name: str, colour: str, **style: Any) -> dict[str, Any
 def _times(times_ns: Sequence[int]) -> tuple[list[Any], dict[str, Any]]:
     if times_ns[0] < UNDATED_BEFORE_NS:
         return [time_ns / NS for time_ns in times_ns], _axis("Time (s)")
-    return [f"{to_datetime(time_ns):%Y-%m-%d %H:%M:%S.%f}"[:-3] for time_ns in times_ns], _axis("Time (UTC)")
+    return [f"{to_datetime(time_ns):%Y-%m-%d %H:%M:%S.%f}"[:-3] for time_ns in times_ns], _axis(
+        "Time (UTC)", tickangle=0, nticks=6
+    )
 
 
 def damage_over_time(steps: list[tuple[int, float]], status: Status) -> Figure:
@@ -135,6 +137,16 @@ def traces(passages: Sequence[tuple[int, Trace]]) -> Figure:
     for series in data[1:]:
         series["visible"] = "legendonly"
     return _figure(data, _axis("Time from the trigger (s)"), _axis("Stress (MPa)"))
+
+
+def live_stress(times_ns: Sequence[int | None], low_mpa: Sequence[float], high_mpa: Sequence[float]) -> Figure:
+    """The band between each period's lowest and highest stress. A time of None breaks it."""
+    known, axis = _times([time_ns for time_ns in times_ns if time_ns is not None])
+    times = iter(known)
+    x = [None if time_ns is None else next(times) for time_ns in times_ns]
+    band = _line([time for time in x for _ in "lh"], np.ravel([low_mpa, high_mpa], "F"), "Stress", BLUE, width=1.2)
+    reach = [min(*low_mpa, -2.0), max(*high_mpa, 10.0)]
+    return _figure([band], axis, _axis("Stress (MPa)", autorangeoptions={"include": reach}))
 
 
 def filtering(time_ns: int, trace: Trace) -> Figure:

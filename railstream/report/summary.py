@@ -7,7 +7,7 @@ from railstream.clock import iso
 from railstream.results import Status, Traffic
 
 
-def _with_dates(fields: dict[str, Any]) -> dict[str, Any]:
+def with_dates(fields: dict[str, Any]) -> dict[str, Any]:
     """Nanoseconds are too long for the numbers of most JSON readers, so times are given as text."""
     return {name.removesuffix("_ns"): iso(value) if name.endswith("_ns") else value for name, value in fields.items()}
 
@@ -17,12 +17,12 @@ def summary(
 ) -> dict[str, Any]:
     sections = []
     for status in statuses:
-        fields = _with_dates(status.as_dict()) | {"faults": [_with_dates(fault) for fault in status.faults]}
+        fields = with_dates(status.as_dict()) | {"faults": [with_dates(fault) for fault in status.faults]}
         if not status.time_ns:
             fields |= {"time": None, "start": None}
         sections.append({"bridge": status.bridge, "id": fields.pop("section"), **fields})
     return {
         "sections": sections,
-        "alerts": [_with_dates(alert) for alert in alerts],
-        "traffic": [_with_dates(one.as_dict()) for one in traffic if one],
+        "alerts": [with_dates(alert) for alert in alerts],
+        "traffic": [with_dates(one.as_dict()) for one in traffic if one],
     }

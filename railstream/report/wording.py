@@ -25,6 +25,10 @@ def figure(value: float | None, digits: int = 3) -> str:
     )
 
 
+def percent(share: float) -> str:
+    return "< 0.01 %" if 0 < share < 1e-4 else f"{figure(100 * share)} %"
+
+
 def beta_text(status: Status) -> str:
     if status.beta_beyond is not None:
         return f"{'>' if status.beta_beyond > 0 else '<'} {status.beta_beyond:g}"
@@ -43,6 +47,10 @@ class Verdict:
     level: str
     label: str
     text: str
+
+    @property
+    def rank(self) -> int:
+        return LEVELS.index(self.level)
 
 
 def verdict(status: Status) -> Verdict:
@@ -72,7 +80,7 @@ def verdict(status: Status) -> Verdict:
 
 
 def most_urgent(verdicts: Iterable[Verdict]) -> Verdict:
-    return min(verdicts, key=lambda one: LEVELS.index(one.level))
+    return min(verdicts, key=lambda one: one.rank)
 
 
 def traffic_warnings(traffic: Traffic) -> list[str]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from railstream import outputs
-from railstream.clock import HOUR_S, NS
+from railstream.clock import DAY_S, HOUR_S, NS
 from railstream.engine import checkpoint
 from railstream.engine.bridge import Engine
 from railstream.errors import OutputError
@@ -19,6 +19,7 @@ from railstream.results import Passage, Result, Status
 STORE_FORMAT = 1
 _APPLICATION_ID = 0x52535442
 KEPT_TRACES = 20
+DAY_NS = DAY_S * NS
 _EVENTS = ("alert", "gap", "backfill", "change")
 
 PASSAGE_COLUMNS = (
@@ -37,6 +38,9 @@ CREATE TABLE passages (
     max_range_mpa REAL, cycles REAL, damage REAL, total_damage REAL, complete INTEGER, source TEXT, train TEXT,
     flag TEXT, provisional INTEGER, PRIMARY KEY (bridge, section, time_ns)
 ) WITHOUT ROWID;
+CREATE TABLE days (bridge TEXT, section TEXT, time_ns INTEGER, damage REAL, PRIMARY KEY (bridge, section, time_ns))
+    WITHOUT ROWID;
+CREATE TABLE outbox (id INTEGER PRIMARY KEY, target TEXT, body TEXT);
 CREATE TABLE traces (
     bridge TEXT, section TEXT, time_ns INTEGER, damage REAL, max_range_mpa REAL, provisional INTEGER,
     trace BLOB, PRIMARY KEY (bridge, section, time_ns)
@@ -54,6 +58,9 @@ CREATE TABLE files (
     bridge TEXT, fingerprint TEXT, name TEXT, gauges TEXT, sections TEXT, shift_ns INTEGER, start_ns INTEGER,
     end_ns INTEGER, rows INTEGER, finished INTEGER, PRIMARY KEY (bridge, fingerprint)
 );
+CREATE INDEX outbox_target ON outbox (target);
+CREATE INDEX events_time ON events (kind, time_ns);
+CREATE INDEX traces_provisional ON traces (bridge) WHERE provisional;
 CREATE INDEX passages_worst ON passages (bridge, section, damage, max_range_mpa);
 CREATE INDEX passages_provisional ON passages (bridge) WHERE provisional;
 CREATE INDEX trend_provisional ON trend (bridge) WHERE provisional;
@@ -61,6 +68,10 @@ CREATE INDEX events_provisional ON events (bridge) WHERE provisional;
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {STORE_FORMAT};
 COMMIT;
+"""
+_SUM_DAY = f"""
+INSERT OR REPLACE INTO days SELECT :bridge, :section, :day, total(damage) FROM passages
+WHERE bridge = :bridge AND section = :section AND time_ns >= :day AND time_ns < :day + {DAY_NS} AND NOT provisional
 """
 _PRUNE_TRACES = f"""
 DELETE FROM traces WHERE bridge = :bridge AND section = :section AND time_ns NOT IN (
@@ -72,13 +83,16 @@ DELETE FROM traces WHERE bridge = :bridge AND section = :section AND time_ns NOT
 
 
 class Store:
-    """Without a folder the store is temporary. Only one process may have a folder open."""
+    """Without a folder the store is temporary. Only one process may have a folder open.
 
-    def __init__(self, folder: Path | None) -> None:
+    Its other threads each open the store `again`.
+    """
+
+    def __init__(self, folder: Path | None, again: bool = False) -> None:
         self.folder = folder
         self._lock: sqlite3.Connection | None = None
         try:
-            if folder is not None:
+            if folder is not None and not again:
                 folder.mkdir(parents=True, exist_ok=True)
                 self._lock = _lock(folder)
             self._db = sqlite3.connect(folder / outputs.STORE if folder else "", isolation_level=None)
@@ -156,9 +170,9 @@ class Store:
         state = self.value("SELECT state FROM checkpoints WHERE bridge = ?", bridge)
         return None if state is None else Engine.restore(state)
 
-    def put_engine(self, engine: Engine) -> None:
+    def put_engine(self, engine: Engine, saved: bytes | None = None) -> None:
         """Call before adding the results that led to this state: it withdraws the provisional ones."""
-        self.put("checkpoints", engine.bridge.id, engine.save())
+        self.put("checkpoints", engine.bridge.id, saved or engine.save())
         for table in ("passages", "traces", "trend", "events"):
             self._db.execute(f"DELETE FROM {table} WHERE provisional AND bridge = ?", (engine.bridge.id,))
 
@@ -184,6 +198,8 @@ class Store:
                 text = json.dumps(result.as_dict())
                 self.put("events", result.kind, *place, result.time_ns, result.key, text, provisional)
         self._db.executemany(f"INSERT OR REPLACE INTO passages VALUES (?{', ?' * len(PASSAGE_COLUMNS)})", rows)
+        for bridge, section, day in {(row[0], row[1], row[2] // DAY_NS) for row in rows if not provisional}:
+            self._db.execute(_SUM_DAY, {"bridge": bridge, "section": section, "day": day * DAY_NS})
         for place, passages in traced.items():
             self._add_traces(place, passages, provisional)
 

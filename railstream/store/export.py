@@ -1,7 +1,7 @@
 """Results as CSV tables for spreadsheets."""
 
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,19 +36,24 @@ def _spectra(engines: Sequence[Engine]) -> Iterator[dict[str, Any]]:
                 yield dict(zip(_SPECTRUM_COLUMNS, (engine.bridge.id, name, *map(float, cell)), strict=True))
 
 
-def export(store: Store, engines: Sequence[Engine], folder: Path) -> None:
+def write_table(store: Store, engines: Sequence[Engine], name: str, path: Path) -> None:
+    """`name` is one of `outputs.EXPORTS`."""
     bridges = [engine.bridge.id for engine in engines]
-    passages = (row for row in store.rows("SELECT * FROM passages") if row["bridge"] in bridges)
-    tables: list[tuple[Sequence[str], Iterable[Any]]] = [
-        (_SECTION_COLUMNS, (vars(status) for engine in engines for status in engine.statuses())),
-        (PASSAGE_COLUMNS, passages),
-        (_ALERT_COLUMNS, queries.events(store, "alert", bridges)),
-        (_GAP_COLUMNS, queries.events(store, "gap", bridges)),
-        (_SPECTRUM_COLUMNS, _spectra(engines)),
+    tables: list[tuple[Sequence[str], Callable[[], Iterable[Any]]]] = [
+        (_SECTION_COLUMNS, lambda: (vars(status) for engine in engines for status in engine.statuses())),
+        (PASSAGE_COLUMNS, lambda: (row for row in store.rows("SELECT * FROM passages") if row["bridge"] in bridges)),
+        (_ALERT_COLUMNS, lambda: queries.events(store, "alert", bridges)),
+        (_GAP_COLUMNS, lambda: queries.events(store, "gap", bridges)),
+        (_SPECTRUM_COLUMNS, lambda: _spectra(engines)),
     ]
-    for name, (columns, rows) in zip(outputs.EXPORTS, tables, strict=True):
-        # The byte-order mark makes spreadsheets read UTF-8.
-        with (folder / name).open("w", newline="", encoding="utf-8-sig") as file:
-            writer = csv.writer(file)
-            writer.writerow(column.removesuffix("_ns") for column in columns)
-            writer.writerows([_cell(column, row[column]) for column in columns] for row in rows)
+    columns, rows = tables[outputs.EXPORTS.index(name)]
+    # The byte-order mark makes spreadsheets read UTF-8.
+    with path.open("w", newline="", encoding="utf-8-sig") as file:
+        writer = csv.writer(file)
+        writer.writerow(column.removesuffix("_ns") for column in columns)
+        writer.writerows([_cell(column, row[column]) for column in columns] for row in rows())
+
+
+def export(store: Store, engines: Sequence[Engine], folder: Path) -> None:
+    for name in outputs.EXPORTS:
+        write_table(store, engines, name, folder / name)

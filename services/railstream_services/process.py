@@ -4,6 +4,7 @@ import logging
 import signal
 import threading
 import time
+from collections.abc import Callable
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import prometheus_client as prometheus
@@ -12,7 +13,7 @@ from railstream.errors import RailstreamError
 
 log = logging.getLogger("railstream")
 
-_STUCK_S = 300.0
+_STUCK_S, _JOIN_S = 300.0, 15.0
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 15.0
 
 
@@ -37,6 +38,10 @@ class Process:
         prometheus.ProcessCollector(registry=self.registry)
         self.stopping = False
         self.ready = self.has_worked = False
+        self.troubles: dict[str, str] = {}
+        """What an operator should put right, by where it arose."""
+        self._threads: list[threading.Thread] = []
+        self._failure: BaseException | None = None
         self._turned = time.monotonic()
         self._retry_s = _FIRST_RETRY_S
         ready = prometheus.Gauge("railstream_ready", "Whether the service can do its work.", registry=self.registry)
@@ -45,6 +50,33 @@ class Process:
     def stop_on_signals(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: setattr(self, "stopping", True))
+
+    def trouble(self, source: str, text: str | None) -> None:
+        """Logged once, and shown until it is withdrawn with None."""
+        if text is None:
+            self.troubles.pop(source, None)
+        elif self.troubles.get(source) != text:
+            log.warning("%s: %s", source, text)
+            self.troubles[source] = text
+
+    def spawn(self, work: Callable[[], None]) -> None:
+        """A thread that fails stops the process, which must not go on looking well without it."""
+
+        def guarded() -> None:
+            try:
+                work()
+            except BaseException as error:
+                self._failure, self.stopping = self._failure or error, True
+
+        self._threads.append(threading.Thread(target=guarded, daemon=True))
+        self._threads[-1].start()
+
+    def join(self) -> None:
+        self.stopping = True
+        for thread in self._threads:
+            thread.join(_JOIN_S)
+        if self._failure:
+            raise self._failure
 
     def turn(self) -> None:
         self._turned = time.monotonic()
@@ -56,7 +88,8 @@ class Process:
     def sleep(self, seconds: float) -> None:
         until = time.monotonic() + seconds
         while not self.stopping and (left := until - time.monotonic()) > 0:
-            self.turn()
+            if threading.current_thread() not in self._threads:
+                self.turn()
             time.sleep(min(left, 0.1))
 
     def back_off(self, problem: str, at_least_s: float = 0.0) -> None:

@@ -13,9 +13,14 @@ from railstream_services.process import Process
 _CONFIRM_EVERY_S = 1.0
 
 
-def paced(frames: Iterable[Frame], speed: float, process: Process, origin_ns: int | None = None) -> Iterator[Frame]:
-    """Each frame when its last sample has been taken, with data time running `speed` times as fast as ours."""
-    started = time.monotonic()
+def paced(
+    frames: Iterable[Frame], speed: float, process: Process, origin_ns: int | None = None, started: float | None = None
+) -> Iterator[Frame]:
+    """Each frame when its last sample has been taken, with data time running `speed` times as fast as ours.
+
+    Data time was at `origin_ns` when the monotonic clock read `started`.
+    """
+    started = time.monotonic() if started is None else started
     for frame in frames:
         origin_ns = frame.start_ns if origin_ns is None else origin_ns
         process.sleep((frame.end_ns - origin_ns) / NS / speed - (time.monotonic() - started))
@@ -26,12 +31,10 @@ def paced(frames: Iterable[Frame], speed: float, process: Process, origin_ns: in
 
 def send(sender: Sender, topics: Topics, frame: Frame) -> int:
     """In as many messages as it takes. Returns how many."""
-    rows = wire.most_rows(frame)
-    starts = range(0, len(frame), rows)
-    for first in starts:
-        message = wire.encode(frame.rows(first, first + rows))
+    messages = wire.messages(frame)
+    for message in messages:
         sender.send(topics.readings, topics.home(frame.bridge), frame.bridge.encode(), message)
-    return len(starts)
+    return len(messages)
 
 
 def publish(sender: Sender, topics: Topics, frames: Iterable[Frame], process: Process) -> int:

@@ -1,5 +1,6 @@
 """Settings that come from the environment. Secrets come from nowhere else, and are never shown."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -91,3 +92,30 @@ class InfluxSettings(Environment):
         if not (token.isascii() and token.isprintable()):
             raise ValueError("TOKEN holds a line break or another character that a token cannot")
         return self
+
+
+class AccessSettings(Environment):
+    model_config = SettingsConfigDict(env_prefix="RAILSTREAM_")
+
+    read_token: SecretStr | None = None
+    write_token: SecretStr | None = None
+
+    @model_validator(mode="after")
+    def _tokens_are_fit(self) -> Self:
+        tokens = [token.get_secret_value() for token in (self.read_token, self.write_token) if token]
+        if not all(re.fullmatch(r"[!-~]{16,}", token) for token in tokens):
+            raise ValueError("a token is at least 16 ASCII characters, without spaces")
+        if len(set(tokens)) < len(tokens):
+            raise ValueError("READ_TOKEN and WRITE_TOKEN must differ")
+        return self
+
+
+class MqttSettings(Environment):
+    model_config = SettingsConfigDict(env_prefix="RAILSTREAM_MQTT_")
+
+    topic: str = "railstream/readings/#"
+    client_id: str = "railstream"
+    username: str | None = None
+    password: SecretStr | None = None
+    tls: bool = False
+    ca_file: FilePath | None = None

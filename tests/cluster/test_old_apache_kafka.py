@@ -20,9 +20,11 @@ def old(tmp_path, monkeypatch):
 
 
 def test_eviction_a_killed_broker_and_tls(old, monkeypatch):
-    old.publish(fleet.frames(stop_s=200))
+    assert old.topics.partitions == 4
     doomed, survivor = old.monitor(), old.monitor()
-    until(lambda: partitions(doomed) == partitions(survivor) == 2 and counted(doomed), "a fair share")
+    until(lambda: partitions(doomed) == partitions(survivor) == 2, "a fair share")
+    old.publish(fleet.frames(stop_s=200))
+    until(lambda: counted(doomed), "some work")
     doomed.stop(signal.SIGKILL)
     old.publish(fleet.frames(first_s=200, stop_s=400))
     until(lambda: partitions(survivor) == 4, "the eviction")

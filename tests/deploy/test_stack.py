@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import yaml
 
+from railstream import wire
 from railstream.clock import NS
 from railstream.frames import StrainFrame
 from railstream.simulation import live
@@ -18,11 +19,14 @@ from tests.deploy.test_files import COMPOSE, DEPLOY
 from tests.servers import Program, Service, Stub, fetch, free_port, until
 from tests.support import program
 
+TOKEN = "a-token-for-this-test"
 
-def start_ours(kafka, influx, name):
+
+def start_ours(kafka, influx, name, port):
     service = COMPOSE["services"][name]
     local = {"RAILSTREAM_KAFKA": kafka.address, "RAILSTREAM_SITE": str(kafka.site), "RAILSTREAM_INFLUX": influx.url}
-    env = {key: local.get(key, value) for key, value in service["environment"].items()}
+    local |= {"RAILSTREAM_HOST": "127.0.0.1", "RAILSTREAM_WRITE_TOKEN": TOKEN}
+    env = {key: local.get(key, value) for key, value in service["environment"].items()} | {"RAILSTREAM_PORT": str(port)}
     return kafka.enter_context(Service(service["command"], kafka.folder / f"{name}.log", env))
 
 
@@ -51,7 +55,8 @@ def test_from_a_reading_to_the_webhook_and_every_panel(kafka, influx):
     hook = kafka.enter_context(Stub(lambda path, body, _: (received.append((path, json.loads(body))), (200, b""))[1]))
     rule = '[[bridge.section.alert]]\nrule = "damage_rate"\nlimit = 1e-6\n'
     kafka.site.write_text(live.site_text().replace("# This section has no gauge", rule + "# This"))
-    ours = {name: start_ours(kafka, influx, name) for name in ("monitor", "exporter", "simulator")}
+    port = free_port()
+    ours = {name: start_ours(kafka, influx, name, port) for name in ("gateway", "monitor", "exporter", "simulator")}
 
     def to_the_hook(config):
         config["route"].update(group_wait="1s", group_interval="1s")
@@ -77,7 +82,9 @@ def test_from_a_reading_to_the_webhook_and_every_panel(kafka, influx):
     until(lambda: ours["monitor"].metric("railstream_bridge_data_timestamp")[0] > time.time() - 5, "live data")
     # A backfilled record with a dropout, so that there is a gap to show.
     record = next(one for one in live.live(int(time.time() - 4 * 86_400) * NS, 1) if isinstance(one, StrainFrame))
-    kafka.publish([replace(record, values=record.values * np.array([1, np.nan]), ends_record=True)])
+    message = wire.encode(replace(record, values=record.values * np.array([1, np.nan]), ends_record=True))
+    headers = {"Content-Type": "application/octet-stream", "Authorization": f"Bearer {TOKEN}"}
+    assert fetch(f"http://127.0.0.1:{port}/api/v1/readings", message, headers)[0] == 200
     until(lambda: influx.query("SELECT * FROM gap WHERE section = 'girder'"), "the export")
     for service in ours.values():
         assert until(service.ready) and fetch(service.url + "/healthz")[0] == 200
@@ -111,11 +118,8 @@ def test_from_a_reading_to_the_webhook_and_every_panel(kafka, influx):
         ours["monitor"].metric('railstream_section_beta{bridge="simulated",section="girder"}')[0], abs=0.05
     )
     assert shown["section", "β at the end of service", "stat"][0]["last"] == beta
-    assert (
-        shown["section", "β", "timeseries"][-1]["β"]
-        == shown["fleet", "Sections, lowest β first", "table"][0]["beta"]
-        == beta
-    )
+    listed = {row["section"]: row["beta"] for row in shown["fleet", "Sections, lowest β first", "table"]}
+    assert shown["section", "β", "timeseries"][-1]["β"] == listed["girder"] == beta
     damage = pytest.approx(
         ours["monitor"].metric('railstream_section_damage{bridge="simulated",section="girder"}')[0], rel=0.1
     )
@@ -124,4 +128,4 @@ def test_from_a_reading_to_the_webhook_and_every_panel(kafka, influx):
     assert len(shown["section", "Passages", "table"]) == 100
     assert "missing samples" in {row["reason"] for row in shown["section", "Gaps", "table"]}
     assert ("girder", "damage_rate") in {(r["section"], r["rule"]) for r in shown["fleet", "Firing now", "table"]}
-    assert [service.stop() for service in ours.values()] == [0, 0, 0]
+    assert [service.stop() for service in ours.values()] == [0, 0, 0, 0]

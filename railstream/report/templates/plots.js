@@ -2,7 +2,7 @@
 function drawPlot(element) {
   if (element.classList.contains("js-plotly-plot")) return;
   const figure = JSON.parse(element.nextElementSibling.textContent);
-  Plotly.newPlot(element, figure.data, figure.layout, { responsive: true, displayModeBar: false });
+  Plotly.newPlot(element, figure.data, { ...figure.layout, uirevision: "kept" }, { responsive: true, displayModeBar: false });
 }
 const plotWatcher = new IntersectionObserver(
   (entries) => entries.filter((entry) => entry.isIntersecting).forEach((entry) => drawPlot(entry.target)),

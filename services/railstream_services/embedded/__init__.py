@@ -1,0 +1,1 @@
+"""`serve`: the whole product in one process, on SQLite."""

@@ -1,0 +1,136 @@
+"""The loop of `serve`: from the inbox through the engines into the store."""
+
+import time
+from collections.abc import Collection
+from contextlib import suppress
+
+from railstream import wire
+from railstream.errors import OutputError, RailstreamError
+from railstream.store.database import Store
+from railstream_services.embedded.inbox import Inbox, Row
+from railstream_services.embedded.tended import Tended
+from railstream_services.gateway.intake import route
+from railstream_services.process import Process, log
+from railstream_services.site_file import SiteFile
+from railstream_services.web.board import Board
+
+_SETTLE_EVERY_S = 1.0
+_SETTLE_SHARE = 0.2  # of the time, at most: with many bridges, each one's page is refreshed less often
+_BEHIND_ROWS = 20  # for each bridge
+_IDLE_S = 0.05
+_PRUNE_EVERY_S = 1.0
+
+
+class Counter:
+    def __init__(
+        self, process: Process, site_file: SiteFile, inbox: Inbox, store: Store, board: Board, targets: Collection[str]
+    ) -> None:
+        self._process, self._site_file, self._inbox = process, site_file, inbox
+        self._store, self._board, self._targets = store, board, targets
+        self._bridges: dict[str, Tended] = {}
+        self._failed: set[int] = set()
+        self._next_settling = self._pruned = 0.0
+        self._reload = False
+        self._load()
+        board.shown_id, board.last_id = inbox.taken_id, lambda: inbox.last_id
+
+    def _load(self) -> None:
+        """Start again from what the store holds."""
+        bridges = self._site_file.site.bridge
+        self._bridges = {one.id: Tended(one, self._store, self._board, self._targets) for one in bridges}
+        self._inbox.rewind(self._stored())
+        self._settle_all()
+        self._board.keep_only(list(self._bridges))
+
+    def _stored(self) -> dict[str, int]:
+        return {name: tended.stored_id for name, tended in self._bridges.items()}
+
+    def _settle_all(self) -> None:
+        for tended in self._bridges.values():
+            if tended.unsettled:
+                tended.settle()
+
+    def run(self, keep_s: float) -> None:
+        with suppress(OutputError):
+            self._retry_refused()
+        while not self._process.stopping:
+            try:
+                self._turn(keep_s)
+            except OutputError as error:
+                # Nothing new is taken until a write works, and the inbox still holds what the store lacks.
+                self._process.ready = False
+                self._process.trouble("Results cannot be stored", str(error))
+                self._process.sleep(1.0)
+            else:
+                self._process.trouble("Results cannot be stored", None)
+                self._process.working()
+        self._settle_all()
+
+    def _turn(self, keep_s: float) -> None:
+        if time.monotonic() - self._pruned >= _PRUNE_EVERY_S:
+            self._inbox.prune(self._stored(), time.time() - keep_s)
+            self._pruned = time.monotonic()
+        self._reload |= self._site_file.changed()
+        refusal = "is refused, and the last good one stays in force; the log says why"
+        self._process.trouble("The changed site file", None if self._site_file.valid else refusal)
+        if self._reload or not self._process.ready:
+            self._settle_all()
+        if self._reload:
+            self._load()
+            self._retry_refused()
+            self._reload = False
+        last_id, rows = self._inbox.last_id, self._inbox.take()
+        for row in rows:
+            if not self._count(row, behind=last_id - row.id > _BEHIND_ROWS * len(self._bridges)):
+                self._reload = True
+                del self._bridges[row.bridge]
+                return
+        if self._inbox.taken_id >= last_id:
+            for tended in self._bridges.values():
+                tended.listen()
+        self._settle_some()
+        lacking = [tended.first_unstored_id - 1 for tended in self._bridges.values() if tended.first_unstored_id]
+        self._board.shown_id = min(lacking, default=self._inbox.taken_id)
+        if not rows:
+            self._inbox.arrived.wait(_IDLE_S)
+
+    def _count(self, row: Row, behind: bool) -> bool:
+        """False if the engine stopped half way through the reading."""
+        if row.id in self._failed or row.bridge not in self._bridges:
+            return True
+        try:
+            self._bridges[row.bridge].count(row, behind)
+        except Exception as error:
+            expected = isinstance(error, RailstreamError)
+            reason = str(error) if expected else f"the engine failed on it: {type(error).__name__}: {error}"
+            if not expected:
+                log.exception("bridge '%s': the engine failed", row.bridge)
+            self._failed.add(row.id)
+            self._process.trouble(f"A reading of {row.bridge} was set aside", reason)
+            if expected:
+                with suppress(OutputError):
+                    self._inbox.refuse(row, reason)
+            return expected
+        return True
+
+    def _settle_some(self) -> None:
+        """Alerts at once; then passages before quiet bridges, within a share of the time."""
+        now = time.monotonic()
+        for tended in self._bridges.values():
+            if tended.urgent:
+                tended.settle()
+        due = [
+            tended
+            for tended in self._bridges.values()
+            if tended.unsettled and (now - tended.settled >= _SETTLE_EVERY_S or self._board.awaited)
+        ]
+        if due and (now >= self._next_settling or self._board.awaited):
+            min(due, key=lambda tended: (tended.settled - now) * (4 if tended.eventful else 1)).settle()
+            self._next_settling = now + (time.monotonic() - now) / _SETTLE_SHARE
+
+    def _retry_refused(self) -> None:
+        """A changed site file may have the bridge that a message lacked."""
+        for number, message in self._inbox.refused():
+            with suppress(RailstreamError):
+                self._inbox.store(route(self._site_file.site, wire.decode(message), message))
+                self._inbox.forget_refused(number)

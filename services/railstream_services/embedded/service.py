@@ -1,0 +1,121 @@
+"""The three ways to run `serve`: on readings, on a cluster's results, and on a recorded campaign."""
+
+import gc
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+from fastapi import APIRouter
+
+from railstream import outputs
+from railstream.clock import HOUR_S, NS
+from railstream.errors import RailstreamError
+from railstream.frames import Frame
+from railstream.simulation import live
+from railstream.store.database import Store
+from railstream_services import publisher
+from railstream_services.cluster.clients import Broker
+from railstream_services.embedded import courier
+from railstream_services.embedded.counter import Counter
+from railstream_services.embedded.follower import Follower
+from railstream_services.embedded.inbox import Inbox
+from railstream_services.gateway.inlets import Inlets
+from railstream_services.gateway.intake import Gateway, StoppingError
+from railstream_services.process import Process
+from railstream_services.section_metrics import SectionMetrics
+from railstream_services.site_file import SiteFile
+from railstream_services.web import access, api, pages, server
+from railstream_services.web.board import Board, Shown
+
+_SIMULATED_DAYS = 3.0
+
+
+@dataclass(frozen=True)
+class Counting:
+    site: Path | None
+    """None for the simulated bridge."""
+    inlets: Inlets
+    keep_hours: float
+    max_backlog_mb: float
+    webhook: str | None
+    influx: str | None
+
+
+class Service(ExitStack):
+    def __init__(self, process: Process, folder: Path, host: str, port: int, announce: Callable[[str], None]) -> None:
+        super().__init__()
+        self._process, self._folder, self._host, self._port, self._announce = process, folder, host, port, announce
+
+    def _open(self, live: bool, writing: bool = False) -> tuple[Store, Board]:
+        self._tokens = access.tokens_for(self._host, reading=True, writing=writing)
+        store = self.enter_context(Store(self._folder))
+        self._listener = self.enter_context(server.bind(self._host, self._port))
+        self._board = Board(live)
+        self._process.registry.register(SectionMetrics(self._board.watches))
+        return store, self._board
+
+    def _start(self, *more: APIRouter) -> None:
+        gc.freeze()  # a full collection over all that the libraries hold would stall the page
+        self.callback(self._process.join)
+        shared = (self._process, self._board, self._folder)
+        server.start(self._process, self._listener, self._tokens, [*more, api.router(*shared), pages.router(*shared)])
+        self._announce(server.address(self._listener))
+
+    def view(self) -> None:
+        if not (self._folder / outputs.STORE).exists():
+            raise RailstreamError(f"{self._folder} holds no results to show. To monitor a bridge, give --site")
+        store, board = self._open(live=False)
+        for engine in filter(None, map(store.engine, store.bridges())):
+            ending = engine.finish()
+            board.show(Shown.of(engine), ending)
+        self._start()
+        self._process.working()
+        self._process.sleep(float("inf"))
+
+    def follow(self, broker: Broker) -> None:
+        follower = Follower(self._process, broker, *self._open(live=True))
+        self._start()
+        follower.run()
+
+    def count(self, settings: Counting) -> None:
+        process, folder = self._process, self._folder
+        site_file = SiteFile(settings.site) if settings.site else None
+        targets = {courier.WEBHOOK: courier.webhook(settings.webhook, process)} if settings.webhook else {}
+        targets |= {courier.INFLUX: courier.influx(settings.influx)} if settings.influx else {}
+        store, board = self._open(live=True, writing=True)
+        if store.note("follows"):
+            raise RailstreamError(f"{folder} holds a cluster's results; choose another --data")
+        simulated = None if site_file else self._simulated(store)
+        site_file = site_file or SiteFile(folder / "site.toml")
+        inbox = self.enter_context(closing(Inbox(folder, round(settings.max_backlog_mb * 1e6))))
+        gateway = Gateway(process, site_file, inbox.store)
+        http, threads = settings.inlets.open(gateway, folder)
+        counter = Counter(process, site_file, inbox, store, board, targets)
+        with store.transaction():
+            store.put_note("site file", True)
+        self._start(http)
+        threads += [partial(courier.carry, process, folder, *target) for target in targets.items()]
+        threads += [partial(_send, gateway, simulated)] if simulated else []
+        for work in threads:
+            process.spawn(work)
+        counter.run(settings.keep_hours * HOUR_S)
+
+    def _simulated(self, store: Store) -> Iterator[Frame]:
+        """History only for a new store: more of it, laid between the trains already counted, would add damage."""
+        path, known = self._folder / "site.toml", store.bridges()
+        if not path.exists() and not known:
+            path.write_text(live.site_text(), encoding="utf-8")
+        if not path.exists() or not all(bridge.simulated for bridge in SiteFile(path).site.bridge):
+            raise RailstreamError(f"{self._folder} holds another site; give --simulate a folder of its own")
+        now_ns, started = int(time.time()) * NS, time.monotonic()
+        history = live.history(now_ns, 0.0 if known else _SIMULATED_DAYS, 1)
+        return chain(history, publisher.paced(live.live(now_ns, now_ns // NS), 1, self._process, now_ns, started))
+
+
+def _send(gateway: Gateway, frames: Iterator[Frame]) -> None:
+    with suppress(StoppingError):
+        gateway.put_frames(frames)

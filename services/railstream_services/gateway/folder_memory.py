@@ -1,0 +1,60 @@
+"""How far the files of a watched folder have been sent. Without it they are all sent again, which does no harm."""
+
+import hashlib
+import json
+import sqlite3
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from railstream.errors import OutputError
+from railstream.site.model import Site
+
+
+class Sent(NamedTuple):
+    size: int
+    digest: str
+    """Of the first `size` bytes. If they change, the file is not the one that was counted, but a new delivery."""
+    rows: dict[str, int]
+
+
+class FolderMemory:
+    def __init__(self, path: Path | None) -> None:
+        try:
+            self._db = sqlite3.connect(path or "", isolation_level=None, check_same_thread=False)
+            self._db.execute("CREATE TABLE IF NOT EXISTS known (name TEXT PRIMARY KEY, json TEXT)")
+            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.execute("PRAGMA synchronous = NORMAL")
+            self._known = {name: json.loads(text) for name, text in self._db.execute("SELECT * FROM known")}
+        except sqlite3.Error as error:
+            raise OutputError(f"cannot open {path}: {error}. It can be deleted without loss") from None
+
+    def _write(self, statement: str, *values: str) -> None:
+        try:
+            self._db.execute(statement, values)
+        except sqlite3.Error as error:
+            raise OutputError(f"cannot note how far its files are read: {error}") from None
+
+    def _put(self, name: str, value: Any) -> None:
+        self._known[name] = value
+        self._write("INSERT OR REPLACE INTO known VALUES (?, ?)", name, json.dumps(value))
+
+    def use(self, site: Site) -> None:
+        """A new section needs the files again."""
+        names = [(b.id, [s.id for s in b.section], [d.id for d in b.detector]) for b in site.bridge]
+        digest = hashlib.sha256(json.dumps(names).encode()).hexdigest()
+        if self._known.get("site") != digest:
+            self._known.clear()
+            self._write("DELETE FROM known")
+            self._put("site", digest)
+
+    def done(self, path: Path, stamp: str) -> bool:
+        return self._known.get(f"path {path!a}") == stamp
+
+    def mark_done(self, path: Path, stamp: str) -> None:
+        self._put(f"path {path!a}", stamp)
+
+    def sent(self, name: str) -> Sent | None:
+        return Sent(*self._known[name]) if name in self._known else None
+
+    def mark_sent(self, name: str, sent: Sent) -> None:
+        self._put(name, sent)

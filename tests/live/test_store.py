@@ -1,0 +1,120 @@
+"""What `serve` keeps, and what it does when it cannot."""
+
+import resource
+import sqlite3
+from collections import namedtuple
+from contextlib import closing
+
+import pytest
+
+from railstream.engine.bridge import Engine
+from railstream.errors import OutputError
+from railstream.store.database import Store
+from railstream_services.embedded.counter import Counter
+from railstream_services.embedded.inbox import NAME, Inbox
+from railstream_services.gateway.intake import Gateway, Reading
+from railstream_services.process import Process
+from railstream_services.site_file import SiteFile
+from railstream_services.web.board import Board
+from tests import fleet
+from tests.servers import until
+from tests.support import cli
+
+FRAMES = fleet.frames(["north"])
+
+
+def query(path, text):
+    with closing(sqlite3.connect(path)) as db:
+        return db.execute(text).fetchone()[0]
+
+
+def wanted(frames=FRAMES):
+    return fleet.expected_figures(fleet.expected(["north"], frames))
+
+
+def test_a_disk_that_takes_no_more_pushes_back_and_loses_nothing(serve, site, tmp_path):
+    server = serve("--site", site)
+    server.post(FRAMES[:50])
+    server.summary()
+    resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (20_000, resource.RLIM_INFINITY))
+    refused = server.offer(FRAMES[50])
+    assert (refused.status, refused.headers["Retry-After"]) == (
+        503,
+        "2",
+    ) and b"cannot write to the disk" in refused.body
+    assert fleet.figures(server.summary()) == wanted(FRAMES[:50])
+    resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    server.post(FRAMES[50:])
+    assert fleet.figures(server.summary()) == wanted() and not server.summary()["troubles"]
+    assert query(tmp_path / "data/railstream.db", "PRAGMA integrity_check") == "ok"
+
+
+def test_the_inbox_pushes_back_on_a_backlog_and_before_the_disk_is_full(tmp_path, monkeypatch):
+    with closing(Inbox(tmp_path, 100)) as inbox:
+        inbox.store([Reading("b", b"x" * 100)])
+        with pytest.raises(OutputError, match="fallen behind"):
+            inbox.store([Reading("b", b"y")])
+        inbox.prune({"b": 0}, float("inf"))  # what is not counted is never pruned
+        assert [row.message for row in inbox.take()] == [b"x" * 100]
+        inbox.store([Reading("b", b"y")])
+        monkeypatch.setattr("shutil.disk_usage", lambda _: namedtuple("Usage", "free")(10 << 20))
+        with pytest.raises(OutputError, match="is full"):
+            inbox.store([Reading("b", b"z")])
+        assert [row.message for row in inbox.take()] == [b"y"]
+
+
+def test_raw_readings_expire_results_stay_and_a_second_process_is_refused(serve, site, tmp_path):
+    server = serve("--site", site, "--keep-hours", 0)
+    server.post(FRAMES[:150])
+    assert cli("serve", "--site", site, "--data", tmp_path / "data", "--port", 0).refused("another railstream process")
+    until(lambda: query(tmp_path / "data" / NAME, "SELECT count(*) FROM readings") == 0)
+    server.crash()
+    server.post(FRAMES[150:])
+    assert fleet.figures(server.summary()) == wanted()
+
+
+def test_a_reading_that_breaks_the_engine_is_passed_over(site, tmp_path, monkeypatch):
+    feed, process, board = Engine.feed, Process(), Board(live=True)
+
+    def fragile(engine, frame):
+        results = feed(engine, frame)
+        return 1 / 0 if frame.start_ns == FRAMES[30].start_ns else results
+
+    with Store(tmp_path) as store, closing(Inbox(tmp_path, 1 << 30)) as inbox, monkeypatch.context() as patch:
+        patch.setattr(Engine, "feed", fragile)
+        counter = Counter(process, SiteFile(site), inbox, store, board, ())
+        Gateway(process, SiteFile(site), inbox.store).put_frames(FRAMES[:80])
+        process.spawn(lambda: (board.wait(90), setattr(process, "stopping", True)))
+        counter.run(3600)
+    found = {(s.bridge, s.section): (s.passages, s.damage, s.covered_s) for s in board.bridges["north"].statuses}
+    assert found == wanted(FRAMES[:30] + FRAMES[31:80])
+    assert "ZeroDivisionError" in process.troubles["A reading of north was set aside"]
+
+
+def test_a_campaign_is_shown_and_then_carried_on_live(serve, site, tmp_path):
+    from tests.live.test_inlets import text
+
+    (tmp_path / "first.csv").write_text(text(0, 44_000))
+    replayed = cli("replay", tmp_path / "first.csv", "--site", site, "--out", tmp_path / "data", "--json").json
+    viewer = serve()
+    assert viewer.summary()["sections"] == replayed["sections"] and viewer.offer(FRAMES[0]).status == 404
+    assert viewer.ask("/api/v1/passages.csv").body == (tmp_path / "data/passages.csv").read_bytes()
+    assert viewer.stop() == 0
+    server = serve("--site", site)
+    server.post(FRAMES[100:])
+    assert fleet.figures(server.summary()) == wanted()
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ((), "holds no results"),
+        (("--watch", "."), "need --site"),
+        (("--simulate", "--follow", "127.0.0.1:1"), "only one of"),
+        (("--simulate", "--webhook", "ftp://x"), "http or https"),
+        (("--simulate", "--mqtt", "broker"), "HOST:PORT"),
+        (("--simulate", "--watch", "no-such-folder"), "not a folder"),
+    ],
+)
+def test_mistakes_in_the_flags(tmp_path, flags, words):
+    assert cli("serve", "--data", tmp_path, "--port", 0, *flags).refused(words)
