@@ -1,6 +1,8 @@
 import signal
 from dataclasses import replace
 
+import pytest
+
 from railstream.results import Alert
 from railstream_services.embedded.notices import Notices
 from tests import fleet
@@ -34,6 +36,9 @@ def test_retries_survive_a_kill_and_results_reach_influx(serve, site, hook, infl
     stored = until(lambda: len(rows := influx.query("SELECT * FROM passage WHERE section = 'a'")) >= 3 and rows)
     shown = server.json("/api/v1/passages?bridge=north&section=a")["passages"][::-1]
     assert [row["damage"] for row in stored[:3]] == [row["damage"] for row in shown[:3]]
+    envelopes = until(lambda: len(rows := influx.query("SELECT * FROM envelope WHERE section = 'a'")) >= 11 and rows)
+    direct = [one.high_mpa[0] for one in fleet.expected(["north"])["north"].of("envelope")]
+    assert [row["high_mpa"] for row in envelopes[:11]] == pytest.approx(direct[:11], abs=0.1)
     assert b'railstream_alert_firing{bridge="north",kind="passage_stress"' in server.ask("/metrics").body
 
 

@@ -9,13 +9,16 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
 from fastapi import APIRouter
 
 from railstream import outputs
 from railstream.clock import HOUR_S, NS
+from railstream.engine.bridge import Engine
 from railstream.errors import RailstreamError
-from railstream.frames import Frame
+from railstream.frames import Frame, StrainFrame
 from railstream.simulation import live
+from railstream.site.model import Bridge
 from railstream.store.database import Store
 from railstream_services import publisher
 from railstream_services.cluster.clients import Broker
@@ -59,7 +62,6 @@ class Service(ExitStack):
         return store, self._board
 
     def _start(self, *more: APIRouter) -> None:
-        gc.freeze()  # a full collection over all that the libraries hold would stall the page
         self.callback(self._process.join)
         shared = (self._process, self._board, self._folder)
         server.start(self._process, self._listener, self._tokens, [*more, api.router(*shared), pages.router(*shared)])
@@ -102,6 +104,7 @@ class Service(ExitStack):
         threads += [partial(_send, gateway, simulated)] if simulated else []
         for work in threads:
             process.spawn(work)
+        _warm_up()
         counter.run(settings.keep_hours * HOUR_S)
 
     def _simulated(self, store: Store) -> Iterator[Frame]:
@@ -114,6 +117,17 @@ class Service(ExitStack):
         now_ns, started = int(time.time()) * NS, time.monotonic()
         history = live.history(now_ns, 0.0 if known else _SIMULATED_DAYS, 1)
         return chain(history, publisher.paced(live.live(now_ns, now_ns // NS), 1, self._process, now_ns, started))
+
+
+def _warm_up() -> None:
+    """Load the kernels before the first reading needs them."""
+    section = {"id": "s", "gauges": "s", "curve": {"detail": 71}}
+    engine = Engine(Bridge.model_validate({"id": "b", "gauge": [{"id": "s"}], "section": [section]}))
+    engine.feed(StrainFrame("b", 0, 600.0, ("s",), np.pad(200 * np.hanning(1200), 3000)[:, None]))
+    engine.finish()
+    # Each full collection would otherwise walk all that numba holds, and stall the page for 0.2 s.
+    gc.collect()
+    gc.freeze()
 
 
 def _send(gateway: Gateway, frames: Iterator[Frame]) -> None:

@@ -13,9 +13,8 @@ from railstream_services.embedded import courier, notices
 from railstream_services.embedded.inbox import Row
 from railstream_services.embedded.notices import Notices
 from railstream_services.influx import points
-from railstream_services.web.board import Board, Shown
+from railstream_services.web.board import FINE_TRACE_S, Board, Shown
 
-_LIVE_TRACE_S = 0.25
 _IDLE_S = 5.0
 
 
@@ -49,7 +48,7 @@ class Tended:
             self._counted_id, self._fed, self.unsettled = row.id, time.monotonic(), True
             self.first_unstored_id = self.first_unstored_id or row.id
             self._notices.heard_s = row.received_s
-            self._engine.envelope_s = ENVELOPE_S if behind else _LIVE_TRACE_S
+            self._engine.envelope_s = ENVELOPE_S if behind else FINE_TRACE_S
             self._keep(self._engine.feed(wire.decode(row.message)))
 
     def listen(self) -> None:

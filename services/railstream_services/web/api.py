@@ -106,7 +106,7 @@ def router(process: Process, board: Board, folder: Path) -> APIRouter:
     def trace(bridge: BridgeId, section: SectionId) -> dict[str, Any]:
         """The lowest and highest stress in each short period of the last three minutes of data."""
         find(board, bridge, section)
-        points = board.traces.of(bridge, section, 180)
+        points = board.traces.of(bridge, section)
         return {"trace": [{"time": iso(time_ns), "low_mpa": low, "high_mpa": high} for time_ns, low, high in points]}
 
     @routes.get(f"/{outputs.REPORT}", response_class=HTMLResponse)

@@ -9,6 +9,8 @@ from functools import cached_property
 from itertools import takewhile
 from typing import Self
 
+import numpy as np
+
 from railstream.clock import NS
 from railstream.engine.bridge import Engine
 from railstream.report import wording
@@ -17,9 +19,13 @@ from railstream.results import ENVELOPE_S, Envelope, Health, Result, Status, Tra
 from railstream_services.embedded.notices import SILENT, WHOLE_BRIDGE
 from railstream_services.section_metrics import Watch
 
-_KEPT_ENVELOPES = 720
+FINE_TRACE_S = 0.25
+
+_FINE_NS, _TRACE_NS = round(FINE_TRACE_S * NS), 180 * NS
+_KEPT_PERIODS = _TRACE_NS // _FINE_NS
 _COARSE_NS = round(ENVELOPE_S * NS)
-_FINE_NS = NS // 4
+
+_Period = tuple[int, tuple[float, ...], tuple[float, ...]]
 
 
 @dataclass(frozen=True)
@@ -58,37 +64,31 @@ class Shown:
 
 
 class Traces:
-    """The last minutes of each section's stress."""
+    """The last minutes of each section's stress, in plain tuples, which the garbage collector passes over."""
 
     def __init__(self) -> None:
-        self._by_section: dict[tuple[str, str], deque[Envelope]] = {}
-        self._by_group: dict[tuple[str, ...], deque[Envelope]] = {}
+        self._by_section: dict[tuple[str, str], tuple[deque[_Period], int]] = {}
+        self._by_group: dict[tuple[str, ...], deque[_Period]] = {}
 
     def add(self, envelope: Envelope) -> Envelope | None:
         """Returns the envelope of the standard period, if this one ends such a period or a record."""
-        group = (envelope.bridge, *envelope.sections)
-        if group not in self._by_group:
-            self._by_group[group] = deque(maxlen=_KEPT_ENVELOPES)
-        kept = self._by_group[group]
-        if self._by_section.get((envelope.bridge, envelope.section)) is not kept:
-            self._by_section |= {(envelope.bridge, name): kept for name in envelope.sections}
-        kept.append(envelope)
-        if envelope.time_ns % _COARSE_NS and not envelope.time_ns % _FINE_NS:
+        bridge, end_ns = envelope.bridge, envelope.time_ns
+        if (kept := self._by_group.get(group := (bridge, *envelope.sections))) is None:
+            kept = self._by_group[group] = deque(maxlen=_KEPT_PERIODS)
+        kept.append((end_ns, tuple(envelope.low_mpa), tuple(envelope.high_mpa)))
+        self._by_section.update({(bridge, name): (kept, place) for place, name in enumerate(envelope.sections)})
+        if end_ns % _COARSE_NS and not end_ns % _FINE_NS:
             return None
-        start_ns = (envelope.time_ns - 1) // _COARSE_NS * _COARSE_NS
-        parts = list(takewhile(lambda one: start_ns < one.time_ns <= envelope.time_ns, reversed(kept)))
-        low = [min(values) for values in zip(*(part.low_mpa for part in parts), strict=True)]
-        high = [max(values) for values in zip(*(part.high_mpa for part in parts), strict=True)]
-        return Envelope(envelope.bridge, envelope.section, envelope.time_ns, envelope.sections, low, high)
+        start_ns = (end_ns - 1) // _COARSE_NS * _COARSE_NS
+        _, lows, highs = zip(*takewhile(lambda period: start_ns < period[0] <= end_ns, reversed(kept)), strict=True)
+        return replace(envelope, low_mpa=np.min(lows, axis=0).tolist(), high_mpa=np.max(highs, axis=0).tolist())
 
-    def of(self, bridge: str, section: str, seconds: float) -> list[tuple[int, float, float]]:
-        """Time, lowest and highest stress, over the last `seconds` of data."""
-        kept = list(self._by_section.get((bridge, section), ()))
-        if not kept:
-            return []
-        place, end_ns = kept[-1].sections.index(section), kept[-1].time_ns
-        recent = {one.time_ns: one for one in kept if 0 <= end_ns - one.time_ns <= seconds * NS}
-        return [(time_ns, one.low_mpa[place], one.high_mpa[place]) for time_ns, one in sorted(recent.items())]
+    def of(self, bridge: str, section: str) -> list[tuple[int, float, float]]:
+        """Time, lowest and highest stress, over the last three minutes of data."""
+        kept, place = self._by_section.get((bridge, section), ((), 0))
+        periods = list(kept)
+        recent = {at: (low[place], high[place]) for at, low, high in periods if 0 <= periods[-1][0] - at <= _TRACE_NS}
+        return [(time_ns, low, high) for time_ns, (low, high) in sorted(recent.items())]
 
 
 class Board:

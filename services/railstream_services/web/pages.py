@@ -26,7 +26,6 @@ from railstream_services.web.board import Board
 _FLEET_ROWS = 50
 _RECENT = 10
 _ALERT_ROWS = 500
-_TRACE_S = 180
 _BREAK_NS = 11 * NS
 
 
@@ -58,7 +57,7 @@ def router(process: Process, board: Board, folder: Path) -> APIRouter:
     environment.loader = jinja2.ChoiceLoader([own, *filter(None, [environment.loader])])
     environment.auto_reload = False
     environment.globals["link"] = lambda path, **query: f"{path}?{urlencode(query)}"
-    for name in own.list_templates():
+    for name in environment.list_templates():
         environment.get_template(name)
 
     def render(name: str, **values: Any) -> Response:
@@ -81,7 +80,7 @@ def router(process: Process, board: Board, folder: Path) -> APIRouter:
     @routes.get("/section")
     def section(bridge: str, section: str, passage: int | None = None) -> Response:
         shown, number = find(board, bridge, section)
-        place, points = (bridge, section), board.traces.of(bridge, section, _TRACE_S)
+        place, points = (bridge, section), board.traces.of(bridge, section)
         with Store(folder, again=True) as store:
             view = page.section_view(store, shown.engine.ledgers[section], shown.statuses[number])
             recent = queries.passages(store, place, _RECENT if passage is None else KEPT_TRACES, worst=False)
