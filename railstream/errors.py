@@ -12,6 +12,10 @@ class OutputError(RailstreamError):
     """Results cannot be stored or delivered. That is no fault of the input, and what was stored is intact."""
 
 
+class NoNumberError(RailstreamError):
+    """Why the data cannot give a figure."""
+
+
 def suggestion(word: str, choices: Iterable[str], most: int = 20) -> str:
     """A sentence that offers the choice nearest to `word`, or else lists the choices."""
     by_lower = {choice.lower(): choice for choice in choices}

@@ -30,7 +30,7 @@ class Replay:
         self._committed = time.monotonic()
         for bridge in site.bridge:
             self._engines[bridge.id] = engine = store.engine(bridge.id) or Engine(bridge)
-            engine.envelope_s = ENVELOPE_S if outlet else 0
+            engine.envelope_s, engine.outlooks = ENVELOPE_S if outlet else 0, outlet is not None
             self._pending += engine.configure(bridge)
         self._skipped_before = {name: engine.skipped_s() for name, engine in self._engines.items()}
 

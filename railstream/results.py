@@ -188,6 +188,7 @@ class Status(Result):
     coverage: float
     damage_rates: dict[str, float | None]
     damage_per_year: float | None
+    damage_per_year_interval: dict[str, float] | None
     affordable_per_year: float | None
     equivalent_range_mpa: float | None
     remaining_life_years: float | None
@@ -202,6 +203,23 @@ class Status(Result):
     firing: dict[str, str]
     reasons: dict[str, str]
     warnings: list[str]
+
+
+@dataclass
+class Outlook(Result):
+    """A section's full assessment. `reasons` says why for each part that is None. See docs/assessing.md."""
+
+    kind = "outlook"
+    PARTS = ("rates", "reliability", "by_code", "extremes", "ultimate", "threshold_tail", "kernel_tail")
+
+    rates: dict[str, Any] | None
+    reliability: dict[str, Any] | None
+    by_code: dict[str, Any] | None
+    extremes: dict[str, Any] | None
+    ultimate: dict[str, Any] | None
+    threshold_tail: dict[str, Any] | None
+    kernel_tail: dict[str, Any] | None
+    reasons: dict[str, str]
 
 
 @dataclass

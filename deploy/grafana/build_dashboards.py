@@ -154,6 +154,26 @@ def section():
             'last("ratio") AS "ratio", last("ratio_lower") AS "lower", last("ratio_upper") AS "upper"',
         ),
         over_time("Damage over that of the load model", 'last("over_code") AS "ratio"'),
+        over_time(
+            "Damage a year, with its 95 % interval",
+            'last("damage_per_year") AS "estimate", last("damage_per_year_lower") AS "lower", '
+            'last("damage_per_year_upper") AS "upper"',
+            **SCIENTIFIC,
+        ),
+        over_time(
+            "Return level with its 95 % interval, MPa",
+            'last("return_level_mpa") AS "level", last("return_lower_mpa") AS "lower", '
+            'last("return_upper_mpa") AS "upper"',
+        ),
+        table(
+            "Full assessment, once a day",
+            rows(
+                '"model", "beta", "beta_given_survival", "annual_beta", "years_to_target", "life_05_years", '
+                '"dominant", "by_code_beta", "by_code_remaining_life_years", '
+                '"exponential_level", "kernel_tail_damage_factor"',
+                "outlook",
+            ),
+        ),
         table("Passages", rows('"duration_s", "max_mpa", "max_range_mpa", "cycles", "damage"', "passage"), width=14),
         table("Gaps", rows('"lost_s", "reason"', "gap"), width=10),
         table("Alerts", rows('"rule", "state", "severity", "message"', "alert")),

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from railstream import __version__
-from railstream.cli import campaigns, files, loads, simulations
+from railstream.cli import assessing, campaigns, extremes, files, loads, simulations
 from railstream.errors import RailstreamError
 
 
@@ -30,6 +30,7 @@ def build() -> typer.Typer:
     for panel, commands in {
         "Try it": (simulations.demo, simulations.simulate),
         "Assess recordings": (campaigns.replay, campaigns.init, files.inspect, files.count),
+        "Reliability and extremes": (assessing.assess, extremes.extremes),
         "Influence lines": (loads.loadmodel, loads.fit_line),
     }.items():
         for command in commands:

@@ -1,98 +1,33 @@
 """From a section's ledger to rates, life, return level and β. Too little data gives a reason, not a number."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-from railstream.clock import DAY_S, HOUR_S, NS, WEEK_S, YEAR_S, duration_text
+from railstream.clock import HOUR_S, NS, WEEK_S, YEAR_S
 from railstream.engine.ledger import Ledger
-from railstream.extremes.tail import MIN_EXCEEDANCES, TAIL_SHARE, fit_tail
+from railstream.engine.projection import Projection, project
+from railstream.errors import NoNumberError
 from railstream.fatigue import life
 from railstream.fatigue.history import WINDOWS_S
-from railstream.fatigue.rainflow import Cycles, join
-from railstream.reliability import leander
+from railstream.reliability.solvers import MAX_BETA
 from railstream.results import Result, Status
 
 _FULL_WINDOW = 0.99
-_ROUNDING_S = 1e-3
+_BALANCED_SEASONS = (0.4, 0.6)
 _VEHICLES = 12
 _LOW_COVERAGE = 0.5
 _PROJECTED = ("damage_per_year", "equivalent_range_mpa", "remaining_life_years", "return_level", "beta")
 
 
-class _NoNumberError(Exception):
-    """The reason why a figure cannot be given."""
+def _return_level(projection: Projection) -> dict[str, float]:
+    sample, settings = projection.maxima(), projection.ledger.section.reliability
+    tail = sample.fit(settings.tail)
+    return sample.level(tail, settings.return_years) | tail.describe()
 
 
-@dataclass(frozen=True)
-class _Traffic:
-    """How the record stands to a year of today's traffic."""
-
-    records_per_year: float
-    """The whole record times this is an average year of it."""
-    trend: float
-    """The damage rate of the last covered year over that of the whole record."""
-
-
-def _traffic(ledger: Ledger, now_ns: int) -> _Traffic:
-    bridge, counts, total = ledger.bridge, ledger.counts, ledger.total
-    if bridge.passages_per_day is not None:
-        if not counts.passages:
-            raise _NoNumberError("no passage was found to scale by the stated traffic")
-        return _Traffic(bridge.passages_per_day * YEAR_S / DAY_S / counts.passages, 1.0)
-    if counts.covered_s < bridge.min_covered_hours * HOUR_S:
-        raise _NoNumberError(
-            f"{duration_text(counts.covered_s)} covered, and a yearly figure needs "
-            f"{bridge.min_covered_hours:g} h, or the traffic stated as passages per day"
-        )
-    trend = 1.0
-    if counts.covered_s > YEAR_S and total.damage > 0:
-        year = ledger.history.window("year", now_ns)
-        trend = max(year.damage, 0.0) / max(year.covered_s, DAY_S) / (total.damage / counts.covered_s)
-    return _Traffic(YEAR_S / counts.covered_s, trend)
-
-
-def _return_level(ledger: Ledger, traffic: _Traffic) -> dict[str, float]:
-    counts, years = ledger.counts, ledger.section.reliability.return_years
-    tail = fit_tail(ledger.largest, counts.complete_passages)
-    if tail is None:
-        raise _NoNumberError(
-            f"no exceedances to fit: the tail needs {MIN_EXCEEDANCES} from at least "
-            f"{MIN_EXCEEDANCES / TAIL_SHARE:.0f} whole passages, and there are {counts.complete_passages}"
-        )
-    probability = 1 / (years * counts.passages * traffic.records_per_year)
-    if probability >= tail.share:
-        raise _NoNumberError(f"the level of {years:g} years lies below the tail's threshold")
-    level, lower, upper = tail.interval(probability)
-    return {
-        "years": years,
-        "level": level,
-        "lower": lower,
-        "upper": upper,
-        "threshold": tail.threshold,
-        "exceedances": tail.exceedances,
-    }
-
-
-def _beta(ledger: Ledger, cycles: Cycles, repeats: float) -> float:
-    settings = ledger.section.reliability
-    if settings.strength_cov is None and ledger.section.curve.kind not in ("en1993", "welded"):
-        raise _NoNumberError(
-            "Leander's scatter of strength is for welded steel in direct stress; "
-            "state reliability.strength_cov for this curve"
-        )
-    default_cov = leander.MEASURED_COV if ledger.section.gauges else leander.COMPUTED_COV
-    return leander.beta(
-        ledger.curve,
-        join(cycles.times(repeats), ledger.past),
-        prior_damage=ledger.section.prior_damage,
-        miner_cov=settings.miner_cov,
-        strength_cov=settings.strength_cov or leander.STRENGTH_COV,
-        stress_cov=default_cov if settings.stress_cov is None else settings.stress_cov,
-    )
-
-
-def _warnings(ledger: Ledger, coverage: float) -> list[str]:
+def _warnings(projection: Projection, coverage: float) -> list[str]:
+    ledger = projection.ledger
     bridge, counts = ledger.bridge, ledger.counts
     if bridge.passages_per_day is not None:
         return [
@@ -104,6 +39,10 @@ def _warnings(ledger: Ledger, coverage: float) -> list[str]:
         warnings.append("Less than a week is covered: yearly figures miss the weekly pattern of traffic.")
     elif counts.covered_s < YEAR_S / 2:
         warnings.append("Less than half a year is covered: yearly figures miss the seasons.")
+    elif not _BALANCED_SEASONS[0] <= projection.warm_share <= _BALANCED_SEASONS[1]:
+        warnings.append(
+            f"The seasons are unbalanced: {projection.warm_share:.0%} of the last covered year is in the warm half."
+        )
     if coverage < _LOW_COVERAGE and bridge.recording == "continuous" and ledger.section.gauges:
         warnings.append(
             "Less than half of the time is covered. If the logger records only when a train passes, "
@@ -158,26 +97,21 @@ def assess(ledger: Ledger, gauged: tuple[int, int] | None) -> Status:
     coverage = min(counts.covered_s / elapsed_s, 1.0) if elapsed_s > 0 else 0.0
     years_left = max(bridge.service_years - elapsed_s / YEAR_S, 0.0)
     future_years = life.traffic_years(years_left, bridge.traffic_growth)
-    # The spectrum behind the prior damage is unknown, so the partial factors act on it with the worst slope.
-    used = total.design_damage + section.prior_damage * max(ledger.partial_factor**m for m in ledger.curve.slopes)
-
-    used += ledger.past_tally.design_damage
+    used = total.design_damage + ledger.used_before
 
     reasons: dict[str, str] = {}
     warnings: list[str] = []
-    uncovered = per_year = repeats = equivalent = remaining = return_level = beta = beta_beyond = None
+    interval = uncovered = per_year = repeats = equivalent = remaining = return_level = beta = beta_beyond = None
     try:
-        traffic = _traffic(ledger, now_ns)
-    except _NoNumberError as reason:
+        projection = project(ledger, start_ns, now_ns)
+    except NoNumberError as reason:
         reasons = dict.fromkeys((*_PROJECTED, "estimated_uncovered_damage"), str(reason))
     else:
-        warnings = _warnings(ledger, coverage)
-        uncovered_s = elapsed_s - counts.covered_s
-        missed = uncovered_s / YEAR_S * traffic.records_per_year if uncovered_s > _ROUNDING_S else 0.0
-        yearly = traffic.records_per_year * traffic.trend
+        warnings, interval = _warnings(projection, coverage), projection.yearly_interval()
+        missed, yearly = projection.missed, projection.yearly
         uncovered, per_year = missed * total.damage, yearly * total.damage
         used += missed * total.design_damage
-        cycles, repeats = ledger.all_cycles(), 1 + missed + yearly * future_years
+        repeats = 1 + missed + yearly * future_years
         equivalent = life.equivalent_range_mpa(ledger.curve, repeats * total.damage)
         remaining = life.remaining_life_years(used, yearly * total.design_damage, bridge.traffic_growth)
         if math.isinf(remaining):
@@ -186,15 +120,15 @@ def assess(ledger: Ledger, gauged: tuple[int, int] | None) -> Status:
                 "unlimited: this traffic never uses up the life",
             )
         try:
-            return_level = _return_level(ledger, traffic)
-        except _NoNumberError as reason:
+            return_level = _return_level(projection)
+        except NoNumberError as reason:
             reasons["return_level"] = str(reason)
         try:
-            beta = index = _beta(ledger, cycles, repeats)
+            beta = index = projection.limit_state(future_years).beta(projection.after(future_years))
             if math.isinf(index):
-                beta, beta_beyond = None, math.copysign(leander.MAX_BETA, index)
+                beta, beta_beyond = None, math.copysign(MAX_BETA, index)
                 reasons["beta"] = f"{'above' if beta_beyond > 0 else 'below'} {beta_beyond:g}"
-        except _NoNumberError as reason:
+        except NoNumberError as reason:
             reasons["beta"] = str(reason)
     if not future_years:
         reasons["affordable_per_year"] = "the service life is over"
@@ -224,6 +158,7 @@ def assess(ledger: Ledger, gauged: tuple[int, int] | None) -> Status:
         coverage=coverage,
         damage_rates=rates,
         damage_per_year=per_year,
+        damage_per_year_interval=interval,
         affordable_per_year=max(1 - used, 0.0) / future_years if future_years else None,
         equivalent_range_mpa=equivalent,
         remaining_life_years=remaining,

@@ -8,7 +8,6 @@ import numpy as np
 
 from railstream.clock import NS
 from railstream.engine.ledger import Ledger
-from railstream.extremes.tail import KEPT_MAXIMA
 from railstream.fatigue.rainflow import count_each
 from railstream.jit import Array, Floats, Ints
 from railstream.results import Passage, Result, Trace
@@ -95,7 +94,7 @@ def book(
     ranges, high, low = high - low, high + section.permanent_mpa, low + section.permanent_mpa
     ledger.counts.passages += int(seen.sum())
     ledger.counts.complete_passages += int((seen & (flags == 0)).sum())
-    ledger.largest = np.sort(np.append(ledger.largest, np.maximum(high, -low)[seen & (flags == 0)]))[-KEPT_MAXIMA:]
+    ledger.maxima.add(episodes.ends_ns[seen & (flags == 0)], np.maximum(high, -low)[seen & (flags == 0)])
 
     traces: list[Trace | None] = [None] * count
     records = np.maximum.accumulate(np.append(ledger.counts.worst_axle_damage, damage))

@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from typing import Any, Self
 
-from railstream.clock import NS
+from railstream.clock import DAY_S, NS
 from railstream.engine import changes, checkpoint
 from railstream.engine.assessment import assess, report
 from railstream.engine.axle_line import AxleLine
 from railstream.engine.ledger import Ledger
+from railstream.engine.outlook import outlook
 from railstream.engine.stream import Stream
 from railstream.errors import RailstreamError, suggestion
 from railstream.frames import AxleFrame, Frame
@@ -46,10 +47,31 @@ class Engine:
         self._revision = 0
         self.envelope_s = 0.0
         """The period of Envelope results, or 0 for none. It is no part of the state."""
+        self.outlooks = False
+        """Whether each section's Outlook comes once in a day of data. It is no part of the state."""
+        self._outlook_days: dict[str, int] = {}
+        self._link_witnesses()
         self._route: tuple[tuple[str, ...], list[Stream]] = ((), [])
+
+    def _link_witnesses(self) -> None:
+        for ledger in self.ledgers.values():
+            ledger.witness = self.ledgers.get(ledger.section.reliability.calibrated_by or "")
 
     def feed(self, frame: Frame) -> list[Result]:
         """Take a frame. One that serves no section is refused, and changes nothing."""
+        results = self._feed(frame)
+        return results + self._due_outlooks(results) if self.outlooks else results
+
+    def _due_outlooks(self, results: list[Result]) -> list[Result]:
+        found: list[Result] = []
+        for status in {one.section: one for one in results if isinstance(one, Status)}.values():
+            day = status.time_ns // (DAY_S * NS)
+            if status.damage_per_year is not None and self._outlook_days.get(status.section) != day:
+                self._outlook_days[status.section], ledger = day, self.ledgers[status.section]
+                found.append(outlook(ledger, assess(ledger, self._gauged_spans().get(status.section))))
+        return found
+
+    def _feed(self, frame: Frame) -> list[Result]:
         if isinstance(frame, AxleFrame):
             return self._axles.feed(frame)
         results: list[Result] = []
@@ -138,6 +160,7 @@ class Engine:
                 self.ledgers[name].reassess(unfactored_too=changes.CURVE in found)
             if found.keys() & {changes.SCALE, changes.LINE}:
                 self.ledgers[name].ratio = Ratio()
+        self._link_witnesses()
         streamed = {ledger.section.id: stream for stream in self._streams for ledger in stream.ledgers}
         self._streams += _streams_of(ledger for name, ledger in self.ledgers.items() if name not in streamed)
         self._axles.configure(bridge, self.ledgers.values())
@@ -169,7 +192,8 @@ class Engine:
         return results + self._axles.note(results)
 
     def _retire(self, ledger: Ledger, stream: Stream | None) -> None:
-        own = ledger.bridge.model_copy(update={"section": (ledger.section,)})
+        alone = ledger.section.reliability.model_copy(update={"calibrated_by": None, "model_correlation": None})
+        own = ledger.bridge.model_copy(update={"section": (ledger.section.model_copy(update={"reliability": alone}),)})
         self._retired[ledger.section.id] = {
             "bridge": own.model_dump(mode="json"),
             "ledger": ledger.save(),

@@ -7,7 +7,7 @@ import numpy as np
 
 from railstream.alerts import Alerts
 from railstream.engine.intervals import Intervals
-from railstream.extremes.tail import keep_largest
+from railstream.extremes.maxima import Maxima
 from railstream.fatigue import curves
 from railstream.fatigue.history import DAMAGE, DESIGN, History, Window
 from railstream.fatigue.rainflow import NO_CYCLES, Cycles, Rainflow, join
@@ -66,12 +66,14 @@ class Ledger:
         self.closed = Tally()
         self.open = Tally()
         self.counts = Counts()
-        self.largest: Floats = np.empty(0)
+        self.maxima = Maxima()
         self.gauged = Intervals()
         """When the gauge had usable data."""
         self.filled = Intervals()
         """When the section was counted from axles."""
         self.ratio = Ratio()
+        self.witness: Ledger | None = None
+        """The section whose gauge calibrates this one's model."""
         self.configure(bridge, section)
 
     def configure(self, bridge: Bridge, section: Section) -> None:
@@ -80,14 +82,18 @@ class Ledger:
         self.partial_factor = section.curve.gamma_ff * section.curve.gamma_mf
         self.rules = bridge.rules(section)
         self.counter.gate = bridge.detection.gate_mpa
-        self.past, self.code_per_year = NO_CYCLES, None
+        self.past, self.code_cycles, self.code_per_year = NO_CYCLES, NO_CYCLES, None
         if section.influence is not None:
             line = (section.influence, section.stress_concentration)
             self.past = load_models.past_cycles(bridge.history, bridge.train, bridge.mix, *line)
             name = bridge.load_model or ("flm4" if bridge.axles.traffic == "road" else "standard")
             model = load_models.load_model(name, bridge.train, bridge.mix)
-            self.code_per_year = (name, self.tally(load_models.yearly_cycles(model, *line)).damage)
+            self.code_cycles = load_models.yearly_cycles(model, *line)
+            self.code_per_year = (name, self.tally(self.code_cycles).damage)
         self.past_tally = self.tally(self.past)
+        # The spectrum behind the prior damage is unknown, so the partial factors act on it with the worst slope.
+        prior = section.prior_damage * max(self.partial_factor**slope for slope in self.curve.slopes)
+        self.used_before = prior + self.past_tally.design_damage
 
     @property
     def total(self) -> Tally:
@@ -130,7 +136,7 @@ class Ledger:
         self.counts.passages += 1
         if passage.complete:
             self.counts.complete_passages += 1
-            self.largest = keep_largest(self.largest, max(passage.max_mpa, -passage.min_mpa))
+            self.maxima.add(np.array([passage.time_ns]), np.array([max(passage.max_mpa, -passage.min_mpa)]))
 
     def add_coverage(self, start_ns: int, end_ns: int, covered_s: float) -> None:
         """From the gauge. Time that the axles have filled counts already."""
@@ -176,7 +182,7 @@ class Ledger:
             "closed": vars(self.closed),
             "open": vars(self.open),
             "counts": vars(self.counts),
-            "largest": self.largest,
+            "maxima": self.maxima.save(),
             "gauged": self.gauged.save(),
             "filled": self.filled.save(),
             "ratio": vars(self.ratio),
@@ -189,5 +195,5 @@ class Ledger:
         self.alerts.load(saved["alerts"])
         self.closed, self.open = Tally(**saved["closed"]), Tally(**saved["open"])
         self.counts = Counts(**saved["counts"])
-        self.largest, self.ratio = saved["largest"], Ratio(**saved["ratio"])
+        self.maxima, self.ratio = Maxima.restore(saved["maxima"]), Ratio(**saved["ratio"])
         self.gauged, self.filled = Intervals.restore(saved["gauged"]), Intervals.restore(saved["filled"])

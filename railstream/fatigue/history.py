@@ -9,11 +9,17 @@ from railstream.jit import Floats, Ints, kernel
 
 WINDOWS_S = {"hour": HOUR_S, "day": DAY_S, "week": WEEK_S, "year": YEAR_S}
 COVERED, DAMAGE, DESIGN = range(3)
+KEPT_DAYS = 732
 
 # Bucket width and how many are kept: enough for each window at a coverage of one half or less.
-_LEVELS = ((300, 48), (HOUR_S, 512), (DAY_S, 732))
+_LEVELS = ((300, 48), (HOUR_S, 512), (DAY_S, KEPT_DAYS))
 _LEVEL_OF = {"hour": 0, "day": 1, "week": 1, "year": 2}
 _FULL_DAY = 0.9
+
+
+def months_of(days: Ints) -> Ints:
+    """Both since 1970."""
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 
 class Window(NamedTuple):

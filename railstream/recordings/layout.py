@@ -160,6 +160,9 @@ def detect(lines: list[str], decimal: str | None) -> Layout:
     scores = {delimiter: _score(tail, delimiter) for delimiter in candidates}
     delimiter = next(d for d in candidates if scores[d] >= 0.97 * max(scores.values()))
 
+    pairs = decimal != "," and len(tail) > 1 and all(re.fullmatch(r"[-+]?\d+,[-+]?\d+\s*", line) for line in tail[1:])
+    delimiter = "," if pairs else delimiter  # the header decides, below, whether these are two numbers or one
+
     rows = [split(line, delimiter) for line in tail]
     width = _width(rows)
     rows = [row for row in rows if len(row) == width]
@@ -172,12 +175,8 @@ def detect(lines: list[str], decimal: str | None) -> Layout:
     preamble = [line for number, line in filled if number < first]
     headings = _header(preamble, delimiter, kinds)
 
-    if (
-        delimiter == ","
-        and headings is None
-        and decimal is None
-        and all(re.fullmatch(r"[-+]?\d+,\d+\s*", t) for t in tail[1:])
-    ):
+    one_heading = headings is None or (width == 2 and units.is_unit(headings[1][0]))
+    if pairs and one_heading and decimal is None and not any(",-" in line for line in tail):
         if preamble and not is_comment(preamble[-1]):
             return detect(lines, ",")
         raise RailstreamError(

@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import ValidationError
 
 from railstream.errors import RailstreamError
-from railstream.recordings.formats import naming, open_table
+from railstream.recordings.formats import naming
+from railstream.recordings.number_tables import read_numbers
 from railstream.recordings.table import ReadOptions
 from railstream.site.load import read_site
 from railstream.site.model import Bridge, Site
@@ -21,26 +22,16 @@ def with_table(settings: Influence, folder: Path) -> Influence:
     if settings.file is None:
         return settings
 
-    def refuse(problem: str) -> None:
-        raise RailstreamError(problem)
-
     path = folder / settings.file
     with naming(path):
-        table = open_table(path, ReadOptions())
-        places = [index for index, column in enumerate(table.columns) if column.kind == "number"]
-        if len(places) != 2:
-            raise RailstreamError(f"an influence line has two columns of numbers, and this has {len(places)}")
-        places.sort(key=lambda index: not table.columns[index].name.lower().startswith(("pos", "x", "dist")))
-        position = table.columns[places[0]]
+        columns = read_numbers(path, ReadOptions(), MAX_LINE_POINTS)
+        if len(columns) != 2:
+            raise RailstreamError(f"an influence line has two columns of numbers, and this has {len(columns)}")
+        columns.sort(key=lambda one: not one[0].name.lower().startswith(("pos", "x", "dist")))
+        position, rows = columns[0][0], np.column_stack([values for _, values in columns])
         unit = position.unit.lower() or next((u for u in _METRES if position.name.lower().endswith(f"_{u}")), "")
         if unit not in _METRES:
             raise RailstreamError(f"unknown unit of position '{unit}'")
-        rows = np.empty((0, 2))
-        for batch in table.batches(places, refuse):
-            rows = np.concatenate((rows, np.column_stack(batch.columns)))
-            if len(rows) > MAX_LINE_POINTS:
-                raise RailstreamError(f"an influence line has at most {MAX_LINE_POINTS} points")
-        rows = rows[~np.isnan(rows).all(axis=1)]
         if not np.isfinite(rows).all():
             raise RailstreamError(
                 f"a value is missing in row {np.isfinite(rows).all(axis=1).argmin() + 1} of the numbers"

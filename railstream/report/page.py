@@ -12,7 +12,8 @@ from railstream import __version__
 from railstream.clock import DAY_S, NS, UNDATED_BEFORE_NS, duration_text, time_text
 from railstream.engine.bridge import Engine
 from railstream.engine.ledger import Ledger
-from railstream.report import plots, wording
+from railstream.engine.outlook import outlook
+from railstream.report import outlook_plots, outlook_wording, plots, wording
 from railstream.results import Status, Traffic
 from railstream.store import queries
 from railstream.store.database import Store
@@ -79,6 +80,7 @@ def templates() -> jinja2.Environment:
         beta=wording.beta_text,
         life=wording.life_text,
     )
+    environment.globals.update(outlook_plots=outlook_plots, outlook_wording=outlook_wording)
     environment.globals.update(wording=wording, version=__version__, plotly_script=plotly_script)
     return environment
 
@@ -105,6 +107,8 @@ def render(store: Store, engines: Sequence[Engine], notes: Sequence[str] = (), w
         for engine in engines
         for status in engine.statuses()
     ]
+    outlooks = [outlook(view.ledger, view.status) for view in sections]
+    systems = (outlook_wording.system([one for one in outlooks if one.bridge == e.bridge.id]) for e in engines)
     bridges = [engine.bridge for engine in engines]
     names = [bridge.id for bridge in bridges]
     return (
@@ -113,6 +117,8 @@ def render(store: Store, engines: Sequence[Engine], notes: Sequence[str] = (), w
         .render(
             bridges=bridges,
             sections=sections,
+            outlooks=outlooks,
+            systems=[outlook_wording.system_text(one) for one in systems if one and one["sections"] > 1],
             events={kind: queries.events(store, kind, names) for kind in ("alert", "gap", "backfill", "change")},
             notes=notes,
             warnings=warnings,

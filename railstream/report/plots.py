@@ -25,7 +25,7 @@ def _numbers(values: Any) -> list[float]:
     return [float(f"{value:.5g}") for value in values]
 
 
-def _figure(data: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any]) -> Figure:
+def figure(data: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any]) -> Figure:
     grid = {"gridcolor": "#e8ecf0", "zeroline": False, "automargin": True, "exponentformat": "e"}
     layout = {
         "xaxis": grid | x,
@@ -39,28 +39,28 @@ def _figure(data: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any]) ->
     return {"data": data, "layout": layout}
 
 
-def _axis(title: str, **more: Any) -> dict[str, Any]:
+def axis(title: str, **more: Any) -> dict[str, Any]:
     return {"title": {"text": title}, **more}
 
 
-def _line(x: Any, y: Any, name: str, colour: str, **style: Any) -> dict[str, Any]:
-    line = {"color": colour, "width": 1.6, **style}
-    return {"y": _numbers(y), "name": name, "mode": "lines", "line": line} | ({} if x is None else {"x": x})
+def line(x: Any, y: Any, name: str, colour: str, **style: Any) -> dict[str, Any]:
+    stroke = {"color": colour, "width": 1.6, **style}
+    return {"y": _numbers(y), "name": name, "mode": "lines", "line": stroke} | ({} if x is None else {"x": x})
 
 
 def _times(times_ns: Sequence[int]) -> tuple[list[Any], dict[str, Any]]:
     if times_ns[0] < UNDATED_BEFORE_NS:
-        return [time_ns / NS for time_ns in times_ns], _axis("Time (s)")
-    return [f"{to_datetime(time_ns):%Y-%m-%d %H:%M:%S.%f}"[:-3] for time_ns in times_ns], _axis(
+        return [time_ns / NS for time_ns in times_ns], axis("Time (s)")
+    return [f"{to_datetime(time_ns):%Y-%m-%d %H:%M:%S.%f}"[:-3] for time_ns in times_ns], axis(
         "Time (UTC)", tickangle=0, nticks=6
     )
 
 
 def damage_over_time(steps: list[tuple[int, float]], status: Status) -> Figure:
-    x, axis = _times([status.start_ns, *(time_ns for time_ns, _ in steps), status.time_ns])
+    x, x_axis = _times([status.start_ns, *(time_ns for time_ns, _ in steps), status.time_ns])
     damage = np.cumsum([0.0, *(step for _, step in steps), 0.0])
-    y_axis = _axis("Miner's sum of the passages", rangemode="tozero" if damage[-1] else "nonnegative")
-    return _figure([_line(x, damage, "Damage", BLUE, shape="hv")], axis, y_axis)
+    y_axis = axis("Miner's sum of the passages", rangemode="tozero" if damage[-1] else "nonnegative")
+    return figure([line(x, damage, "Damage", BLUE, shape="hv")], x_axis, y_axis)
 
 
 def _days(history: History, status: Status) -> tuple[list[Any], dict[str, Any], Floats]:
@@ -70,41 +70,41 @@ def _days(history: History, status: Status) -> tuple[list[Any], dict[str, Any], 
 
 
 def daily_damage(history: History, status: Status) -> Figure:
-    x, axis, sums = _days(history, status)
+    x, x_axis, sums = _days(history, status)
     data = [{"type": "bar", "x": x, "y": _numbers(sums[:, DESIGN]), "name": "Measured", "marker": {"color": BLUE}}]
     if status.affordable_per_year is not None:
         budget = [status.affordable_per_year / 365.25] * 2
-        data.append(_line([x[0], x[-1]], budget, "Affordable on average", RED, dash="dash"))
-    return _figure(data, axis, _axis("Design damage a day"))
+        data.append(line([x[0], x[-1]], budget, "Affordable on average", RED, dash="dash"))
+    return figure(data, x_axis, axis("Design damage a day"))
 
 
 def coverage(history: History, status: Status) -> Figure:
-    x, axis, sums = _days(history, status)
+    x, x_axis, sums = _days(history, status)
     bars = {"type": "bar", "x": x, "y": _numbers(sums[:, COVERED] / 3600), "marker": {"color": GREY}}
-    return _figure([bars], axis, _axis("Hours covered a day", range=[0, 24.5], dtick=6))
+    return figure([bars], x_axis, axis("Hours covered a day", range=[0, 24.5], dtick=6))
 
 
 def beta_over_time(trend: list[tuple[int, float]], target: float) -> Figure:
-    x, axis = _times([time_ns for time_ns, _ in trend])
+    x, x_axis = _times([time_ns for time_ns, _ in trend])
     data = [
-        _line(x, [beta for _, beta in trend], "β", BLUE),
-        _line([x[0], x[-1]], [target] * 2, "Target", RED, dash="dash"),
+        line(x, [beta for _, beta in trend], "β", BLUE),
+        line([x[0], x[-1]], [target] * 2, "Target", RED, dash="dash"),
     ]
-    return _figure(data, axis, _axis("β at the end of service"))
+    return figure(data, x_axis, axis("β at the end of service"))
 
 
 def spectrum(cycles: Cycles, curve: SnCurve, service_repeats: float | None) -> Figure:
     """How many cycles reach each range, beside the S-N curve."""
     ranges, index = np.unique(-cycles.range.round(1).clip(0.1), return_inverse=True)
     exceeded = np.bincount(index, cycles.weight).cumsum()
-    data = [_line(_numbers(exceeded), -ranges, "Measured", BLUE, shape="vh")]
+    data = [line(_numbers(exceeded), -ranges, "Measured", BLUE, shape="vh")]
     if service_repeats:
-        data.append(_line(_numbers(exceeded * service_repeats), -ranges, "Over the service life", ORANGE, shape="vh"))
+        data.append(line(_numbers(exceeded * service_repeats), -ranges, "Over the service life", ORANGE, shape="vh"))
     lives = np.unique([1e4, *curve.knee_cycles, curve.cutoff_cycles or 1e10])
     strengths = [curve.range_mpa(life) for life in lives]
-    data.append(_line([*lives.tolist(), 1e10], [*strengths, strengths[-1]], "S-N curve", RED))
-    x_axis = _axis("Cycles of this range or more", type="log", exponentformat="power")
-    return _figure(data, x_axis, _axis("Stress range (MPa)", type="log", tickvals=[1, 2, 5, 10, 20, 50, 100, 200, 500]))
+    data.append(line([*lives.tolist(), 1e10], [*strengths, strengths[-1]], "S-N curve", RED))
+    x_axis = axis("Cycles of this range or more", type="log", exponentformat="power")
+    return figure(data, x_axis, axis("Stress range (MPa)", type="log", tickvals=[1, 2, 5, 10, 20, 50, 100, 200, 500]))
 
 
 def matrix(cycles: Cycles, permanent_mpa: float) -> Figure:
@@ -123,7 +123,7 @@ def matrix(cycles: Cycles, permanent_mpa: float) -> Figure:
         "colorscale": [[0, "#cfe0f1"], [1, "#0b3560"]],
         "colorbar": {"tickvals": decades, "ticktext": [f"{10**d:,}" for d in decades], "thickness": 12},
     }
-    return _figure([heatmap], _axis("Mean stress (MPa)"), _axis("Stress range (MPa)"))
+    return figure([heatmap], axis("Mean stress (MPa)"), axis("Stress range (MPa)"))
 
 
 def traces(passages: Sequence[tuple[int, Trace]]) -> Figure:
@@ -132,43 +132,43 @@ def traces(passages: Sequence[tuple[int, Trace]]) -> Figure:
         low, high = trace.low_mpa, trace.high_mpa
         rising = np.gradient(np.append(low + high, low[-1] + high[-1]))[:-1] >= 0
         points = np.stack((np.where(rising, low, high), np.where(rising, high, low)), axis=1).ravel()
-        series = _line(None, points.round(2), time_text(time_ns), colour, width=1.2)
+        series = line(None, points.round(2), time_text(time_ns), colour, width=1.2)
         data.append(series | {"x0": (trace.start_ns - time_ns) / NS, "dx": trace.step_s / 2})
     for series in data[1:]:
         series["visible"] = "legendonly"
-    return _figure(data, _axis("Time from the trigger (s)"), _axis("Stress (MPa)"))
+    return figure(data, axis("Time from the trigger (s)"), axis("Stress (MPa)"))
 
 
 def live_stress(times_ns: Sequence[int | None], low_mpa: Sequence[float], high_mpa: Sequence[float]) -> Figure:
     """The band between each period's lowest and highest stress. A time of None breaks it."""
-    known, axis = _times([time_ns for time_ns in times_ns if time_ns is not None])
+    known, x_axis = _times([time_ns for time_ns in times_ns if time_ns is not None])
     times = iter(known)
     x = [None if time_ns is None else next(times) for time_ns in times_ns]
-    band = _line([time for time in x for _ in "lh"], np.ravel([low_mpa, high_mpa], "F"), "Stress", BLUE, width=1.2)
+    band = line([time for time in x for _ in "lh"], np.ravel([low_mpa, high_mpa], "F"), "Stress", BLUE, width=1.2)
     reach = [min(*low_mpa, -2.0), max(*high_mpa, 10.0)]
-    return _figure([band], axis, _axis("Stress (MPa)", autorangeoptions={"include": reach}))
+    return figure([band], x_axis, axis("Stress (MPa)", autorangeoptions={"include": reach}))
 
 
 def filtering(time_ns: int, trace: Trace) -> Figure:
     steps = {"x0": (trace.peak_start_ns - time_ns) / NS, "dx": 1 / trace.peak_rate_hz}
     data = [
-        _line(None, trace.peak_raw_mpa, "As recorded", GREY, width=1) | steps,
-        _line(None, trace.peak_filtered_mpa, "Filtered", BLUE, width=2) | steps,
+        line(None, trace.peak_raw_mpa, "As recorded", GREY, width=1) | steps,
+        line(None, trace.peak_filtered_mpa, "Filtered", BLUE, width=2) | steps,
     ]
-    return _figure(data, _axis("Time from the trigger (s)"), _axis("Stress (MPa)"))
+    return figure(data, axis("Time from the trigger (s)"), axis("Stress (MPa)"))
 
 
 def influence_line(positions_m: Floats, mpa_per_kn: Floats) -> Figure:
-    line = _line(_numbers(positions_m), mpa_per_kn, "Line", BLUE) | {"fill": "tozeroy", "fillcolor": "#e3edf7"}
-    return _figure([line], _axis("Position of the load (m)"), _axis("MPa for 1 kN"))
+    series = line(_numbers(positions_m), mpa_per_kn, "Line", BLUE) | {"fill": "tozeroy", "fillcolor": "#e3edf7"}
+    return figure([series], axis("Position of the load (m)"), axis("MPa for 1 kN"))
 
 
 def fitted_passage(times_s: Floats, measured_mpa: Floats, fitted_mpa: Floats) -> Figure:
     x = _numbers(times_s)
-    data = [_line(x, measured_mpa, "Measured", GREY, width=2.5), _line(x, fitted_mpa, "From the line", BLUE, width=1.2)]
-    return _figure(data, _axis("Time (s)"), _axis("Stress (MPa)"))
+    data = [line(x, measured_mpa, "Measured", GREY, width=2.5), line(x, fitted_mpa, "From the line", BLUE, width=1.2)]
+    return figure(data, axis("Time (s)"), axis("Stress (MPa)"))
 
 
 def axle_loads(histogram: list[int]) -> Figure:
     bars = {"type": "bar", "x0": CLASS_KN / 2, "dx": CLASS_KN, "y": histogram, "marker": {"color": BLUE}}
-    return _figure([bars], _axis("Axle load (kN)"), _axis("Axles", exponentformat="none"))
+    return figure([bars], axis("Axle load (kN)"), axis("Axles", exponentformat="none"))

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from railstream import units
 from railstream.errors import RailstreamError, suggestion
 from railstream.site.base import Factor, Name, NotNegative, Positive, Settings, unique
+from railstream.site.reliability import Reliability
 from railstream.site.traffic import Axles, Detector, Influence, Mix, Period, TrainType
 
 SITE_FORMAT = 1
@@ -71,14 +72,6 @@ class Curve(Settings):
             if any(a >= b for a, b in pairwise([*knees, self.cutoff_cycles or float("inf")])):
                 raise ValueError("'knee_cycles' must rise, and end below 'cutoff_cycles'")
         return self
-
-
-class Reliability(Settings):
-    target_beta: Annotated[float, Field(ge=0, le=10)] = 3.1
-    miner_cov: Annotated[float, Field(ge=0.01, le=2)] = 0.3
-    strength_cov: Annotated[float, Field(ge=0.01, le=2)] | None = None
-    stress_cov: Annotated[float, Field(ge=0, le=1)] | None = None
-    return_years: Positive = 100.0
 
 
 class AlertRule(Settings):
@@ -152,6 +145,21 @@ class Section(Settings):
         if not all(0 < abs(weight) <= 1000 for weight in gauges.values()):
             raise ValueError("a gauge's weight must lie between -1000 and 1000, and not be 0")
         return gauges
+
+    @property
+    def model(self) -> str:
+        """The limit state for β."""
+        bars = self.curve.kind == "rebar" and self.curve.bar in (None, "straight")
+        return self.reliability.model or ("houtenbos" if bars and not self.reliability.strength_cov else "leander")
+
+    @model_validator(mode="after")
+    def _model_fits_the_curve(self) -> Self:
+        if self.model == "houtenbos" and (self.curve.kind != "rebar" or self.curve.bar not in (None, "straight")):
+            raise ValueError("the model houtenbos is for straight reinforcing bars")
+        if self.model == "verdenius" and self.curve.kind not in ("en1993", "welded"):
+            raise ValueError("the model verdenius is for welded steel in direct stress")
+        self.reliability.check_names(self.model)
+        return self
 
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
@@ -237,6 +245,13 @@ class Bridge(Settings):
                 raise ValueError(f"section '{section.id}' needs an 'influence' line for the history, or 'prior_damage'")
             for name in section.gauges.keys() - known:
                 raise ValueError(f"section '{section.id}' uses the unknown gauge '{name}'. {suggestion(name, known)}")
+        return self
+
+    @model_validator(mode="after")
+    def _witnesses_exist(self) -> Self:
+        both = {section.id for section in self.section if section.gauges and section.influence}
+        for name in {section.reliability.calibrated_by for section in self.section} - {None, *both}:
+            raise ValueError(f"calibrated_by: '{name}' is not a section with both gauges and an influence line")
         return self
 
     @property

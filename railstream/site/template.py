@@ -4,7 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from railstream.site.model import SITE_FORMAT, Bridge, Detection, Filter, Reliability, Section
+from railstream.site.model import SITE_FORMAT, Bridge, Detection, Filter, Section
+from railstream.site.reliability import Reliability
 
 DEFAULT_DETAIL = 71.0
 

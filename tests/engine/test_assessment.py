@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.stats import genextreme, norm
 
 from railstream.clock import DAY_S, HOUR_S, NS
 from railstream.engine.bridge import Engine
@@ -41,7 +41,10 @@ def test_stated_traffic_gives_them():
 
 
 def test_rates_life_and_beta_of_steady_traffic():
-    section = {"curve": {"detail": 71, "gamma_mf": 1.15}, "reliability": {"stress_cov": 0}}
+    section = {
+        "curve": {"detail": 71, "gamma_mf": 1.15},
+        "reliability": {"stress_cov": 0, "variables": {"traffic": {"cov": 0}}},
+    }
     status = run(site(section=section, service_years=80), trains(range(400), 160)).status
     yearly = 8766 / en1993_life(160)
     rates = [status.damage_rates[name] for name in ("day", "week")]
@@ -81,11 +84,29 @@ def test_return_level_of_a_known_tail():
     assert level["level"] == pytest.approx(40 + 4 * np.log(876_600), rel=0.02)
 
 
+def test_more_data_narrow_the_yearly_damage_and_raise_beta():
+    short, long = (run(site(), trains(range(0, 24 * days, 6))).status for days in (3, 200))
+    # Six whole months that are alike have about halved the assumed variance of a month.
+    assert long.damage_per_year_interval["cov"] == pytest.approx(0.2 * np.sqrt(6 / 11 / (200 / 30.4)), rel=0.05)
+    assert short.damage_per_year_interval["cov"] > 0.25 and long.beta > short.beta + 0.1
+    assert "seasons are unbalanced" in long.warnings[0]
+
+
+def test_blocks_with_an_outage_stay_out_of_the_gev():
+    hours = np.array([hour for hour in range(0, 24 * 7 * 30, 12) if hour // 24 not in (30, 31, 32, 100, 101, 102)])
+    heights = 40 + np.random.default_rng(0).gumbel(0, 3, len(hours))
+    level = run(site(section={"reliability": {"tail": "gev"}}), trains(hours, heights)).status.return_level
+    peaks = [heights[hours // 168 == week].max() for week in range(29) if week not in (4, 14)]
+    minus_shape, location, _ = genextreme.fit(peaks, 0, loc=48, scale=3)
+    assert level["blocks"] == 27
+    assert (level["shape"], level["location"]) == pytest.approx((-minus_shape, location), rel=0.02, abs=0.01)
+
+
 def test_no_damage_and_other_curves_are_explained():
     idle = run(site(), trains(range(30), 3.0)).status
     assert (idle.damage_per_year, idle.beta, idle.beta_beyond) == (0, None, 12)
     assert "unlimited" in idle.reasons["remaining_life_years"]
-    bars = run(site(section={"curve": {"kind": "rebar"}}), trains(range(30))).status
+    bars = run(site(section={"curve": {"kind": "riveted", "detail": 71}}), trains(range(30))).status
     assert bars.beta is None and "strength_cov" in bars.reasons["beta"]
 
 

@@ -22,6 +22,7 @@ class Tended:
     def __init__(self, bridge: Bridge, store: Store, board: Board, targets: Collection[str]) -> None:
         self._store, self._board, self._targets, self._note = store, board, targets, f"live {bridge.id}"
         self._engine = store.engine(bridge.id) or Engine(bridge)
+        self._engine.outlooks = courier.INFLUX in targets
         saved = store.note(self._note) or {"counted": 0, "notices": {"heard_s": time.time()}}
         self._notices = Notices(**saved["notices"])
         self.stored_id: int = saved["counted"]

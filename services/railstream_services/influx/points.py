@@ -5,7 +5,7 @@ from typing import Any
 
 from influxdb_client import Point
 
-from railstream.results import Envelope, Histogram, Result, Status, Traffic
+from railstream.results import Envelope, Histogram, Outlook, Result, Status, Traffic
 from railstream.traffic.statistics import CLASS_KN
 
 # Besides bridge and section. All else is a field.
@@ -34,11 +34,22 @@ def _status_fields(status: Status) -> dict[str, Any]:
     return {
         **{f"damage_last_{window}": rate for window, rate in status.damage_rates.items()},
         **{f"return_{name}_mpa": level.get(name) for name in ("level", "lower", "upper")},
+        **{f"damage_per_year_{name}": value for name, value in (status.damage_per_year_interval or {}).items()},
         "beta": status.beta_beyond or status.beta,
         **(status.axles or {}),
         "beta_beyond": None,
         "alerts_firing": len(status.firing),
         "set_aside_s": sum(fault["lost_s"] for fault in status.faults),
+    }
+
+
+def _outlook_fields(outlook: Outlook) -> dict[str, Any]:
+    """Each part's plain figures after its name; those of the reliability as they are."""
+    parts = {name: getattr(outlook, name) or {} for name in Outlook.PARTS}
+    fits = parts["extremes"].get("fits", {})
+    parts |= {name: fit | fit["return_levels"][-1] for name, fit in fits.items()}
+    return parts.pop("reliability") | {
+        f"{name}_{key}": one for name, part in parts.items() for key, one in part.items()
     }
 
 
@@ -54,6 +65,8 @@ def lines(result: Result) -> Iterator[str]:
         fields = {name: value for name, value in vars(result).items() if name not in _PLACE + tags}
         if isinstance(result, Status):
             fields |= _status_fields(result)
+        elif isinstance(result, Outlook):
+            fields |= _outlook_fields(result)
         elif isinstance(result, Traffic):
             fields |= {
                 "equivalent_axle_kn": result.equivalent_axle_kn.get("welded"),

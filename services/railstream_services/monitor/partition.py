@@ -93,7 +93,7 @@ class Partition:
         engine = Engine.restore(found.state) if found else Engine(bridge)
         position = found.position if found else Position(0, FROM_THE_START, 0)
         counted = _Counted(engine, watch, position, position.epoch, max(resume, bounds[0]), engine.bridge != bridge)
-        engine.envelope_s = self._context.envelope_s
+        engine.envelope_s, engine.outlooks = self._context.envelope_s, True
         results = engine.configure(bridge)
         if resume > bounds[1]:
             log.warning("bridge '%s': the readings topic has been cut back, so it is read from its start", bridge.id)

@@ -12,6 +12,7 @@ from starlette.background import BackgroundTask
 
 from railstream import outputs
 from railstream.clock import iso, to_ns
+from railstream.engine.outlook import outlook
 from railstream.frames import MAX_TIME_NS
 from railstream.report import page
 from railstream.report.summary import summary, with_dates
@@ -95,6 +96,12 @@ def router(process: Process, board: Board, folder: Path) -> APIRouter:
             for row, trace in found
         ]
         return {"passages": rows}
+
+    @routes.get("/outlook")
+    def full_assessment(bridge: BridgeId, section: SectionId) -> dict[str, Any]:
+        """A section's reliability over time and its extreme values, as `assess --json` gives them."""
+        shown, number = find(board, bridge, section)
+        return with_dates(outlook(shown.engine.ledgers[section], shown.statuses[number]).as_dict())
 
     @routes.get("/alerts")
     def alerts(limit: Limit = 100) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from railstream.store.database import KEPT_TRACES, Store
 from railstream_services.process import Process
 from railstream_services.web.api import chosen, find
 from railstream_services.web.board import Board
+from railstream_services.web.outlooks import Outlooks
 
 _FLEET_ROWS = 50
 _RECENT = 10
@@ -53,6 +54,7 @@ def _live_figure(points: list[tuple[int, float, float]]) -> plots.Figure:
 
 def router(process: Process, board: Board, folder: Path) -> APIRouter:
     routes, environment = APIRouter(include_in_schema=False), page.templates()
+    outlooks = Outlooks()
     own = jinja2.PackageLoader("railstream_services.web")
     environment.loader = jinja2.ChoiceLoader([own, *filter(None, [environment.loader])])
     environment.auto_reload = False
@@ -97,6 +99,7 @@ def router(process: Process, board: Board, folder: Path) -> APIRouter:
             traced=traced,
             picked=picked,
             trace={} if picked is None else {"Trace of the passage": plots.traces([(picked, traced[picked])])},
+            outlook=outlooks.latest(view.ledger, view.status),
             health=board.health.get(place),
             alerts=alerts,
             gaps=gaps,

@@ -1,0 +1,199 @@
+"""`assess`: reliability from a store or a plain spectrum."""
+
+import re
+import shlex
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from railstream.cli import options
+from railstream.errors import RailstreamError
+
+if TYPE_CHECKING:
+    from railstream.what_if import Changes
+
+_SPECTRUM, _WHAT_IF = "A plain spectrum", "What if"
+
+Out = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page with the plots.")]
+SectionId = Annotated[str | None, typer.Option("--section", metavar="ID", help="Only this section of the store.")]
+
+
+def write_page(out: Path | None, title: str, found: Sequence[Mapping[str, Any]], notes: Sequence[str]) -> None:
+    if out is not None:
+        from railstream.report.page import templates
+
+        notes = [*notes, f"Made by: railstream {shlex.join(sys.argv[1:])}"]
+        out.write_text(templates().get_template("study.html").render(title=title, found=found, notes=notes), "utf-8")
+
+
+def _variables(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
+    found = {}
+    for text in texts:
+        parts = re.fullmatch(r"(\w+)=([a-z]+)\(([^,()]+),([^,()]+)\)", text.replace(" ", ""))
+        if parts is None:
+            raise RailstreamError(f"--set is NAME=DISTRIBUTION(MEAN,SD), such as model=lognormal(1,0.1), not '{text}'")
+        found[parts[1]] = {"distribution": parts[2], "mean": parts[3], "sd": parts[4]}
+    return found
+
+
+def _print_reliability(found: Mapping[str, Any]) -> None:
+    from railstream.cli import output
+    from railstream.report import outlook_wording
+
+    output.print_table(("Figure", "Value", ""), outlook_wording.reliability_rows(found), text_columns=3)
+    rows = [
+        (r["name"], f"{r['share']:.0%}", f"{r['alpha']:+.2f}", f"{r['design_value']:.4g}") for r in found["variables"]
+    ]
+    if rows:
+        output.print_table(("Variable", "Share", "α", "Design value"), rows)
+    output.say(outlook_wording.method(found))
+
+
+def assess(
+    store: Annotated[Path | None, typer.Argument(help="The --out of a replay, or the --data of serve.")] = None,
+    spectrum: Annotated[
+        Path | None, typer.Option(help="Columns range_mpa and cycles_per_year.", rich_help_panel=_SPECTRUM)
+    ] = None,
+    measured: Annotated[
+        bool, typer.Option("--measured", help="Its stresses are measured, not computed.", rich_help_panel=_SPECTRUM)
+    ] = False,
+    gross_weights: Annotated[
+        Path | None, typer.Option(help="Columns class and gross_weight_kn, for eq. 11.", rich_help_panel=_SPECTRUM)
+    ] = None,
+    model: Annotated[Literal["leander", "verdenius", "houtenbos"] | None, typer.Option(help="The limit state.")] = None,
+    years: Annotated[
+        float | None, typer.Option(callback=options.positive, help="The service life; 100 for a spectrum.")
+    ] = None,
+    target: Annotated[str | None, typer.Option(help="The target β, or a preset such as cc2.")] = None,
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=LAW(MEAN,SD)", help="Replace a random variable.")
+    ] = None,
+    detail: Annotated[float | None, typer.Option(help="The detail category.", rich_help_panel=_WHAT_IF)] = None,
+    growth: Annotated[
+        float | None, typer.Option(min=-0.2, max=0.2, help="Of traffic a year: 0.02 is 2 %.", rich_help_panel=_WHAT_IF)
+    ] = None,
+    prior_damage: Annotated[float | None, typer.Option(help="Before the record.", rich_help_panel=_WHAT_IF)] = None,
+    axle_factor: Annotated[
+        float, typer.Option(min=0.1, max=10, help="Future axles are this much heavier.", rich_help_panel=_WHAT_IF)
+    ] = 1.0,
+    modulus_factor: Annotated[
+        float,
+        typer.Option(min=0.1, max=10, help="The section is made this much stronger now.", rich_help_panel=_WHAT_IF),
+    ] = 1.0,
+    bridge: options.BridgeId = None,
+    section: SectionId = None,
+    out: Out = None,
+    decimal: options.Decimal = None,
+    as_json: options.Json = False,
+) -> None:
+    """β over time, the quantiles of life, and which uncertainty matters. The store is not changed."""
+    from railstream.what_if import Changes
+
+    aim = float(target) if target and re.fullmatch(r"\d+\.?\d*", target) else target
+    changes = Changes(
+        {"service_years": years, "traffic_growth": growth},
+        {"prior_damage": prior_damage},
+        {"detail": detail},
+        {"model": model, "target_beta": aim, "variables": _variables(overrides or ())},
+    )
+    if not (factor := axle_factor / modulus_factor) > 0 or (growth is not None and not abs(growth) <= 1):
+        raise RailstreamError("--growth, --axle-factor and --modulus-factor must be numbers")
+    if store and not (spectrum or measured or gross_weights):
+        _of_store(store, bridge, section, changes, factor, out, as_json)
+    elif spectrum and not store:
+        _of_spectrum(spectrum, gross_weights, decimal, measured, changes, factor, out, as_json)
+    else:
+        raise RailstreamError("give either the folder of a store, or a table with --spectrum and its flags")
+
+
+def _of_store(
+    path: Path,
+    bridge: str | None,
+    section: str | None,
+    changes: "Changes",
+    factor: float,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    from railstream.cli import output
+    from railstream.engine.outlook import outlook
+    from railstream.report import outlook_wording as words
+    from railstream.report.summary import with_dates
+    from railstream.what_if import stored_engines
+
+    found, notes = [], []
+    systems: list[dict[str, Any]] = []
+    for engine, names in stored_engines(path, bridge, section, changes):
+        statuses = [status for status in engine.statuses() if status.section in names]
+        own = [outlook(engine.ledgers[status.section], status, factor) for status in statuses]
+        found += own
+        systems += filter(None, [words.system(own)])
+        notes += ["Simulated data: these figures describe no real bridge."] * engine.bridge.simulated
+        notes += [text for status in statuses for text in status.warnings]
+    notes = list(dict.fromkeys(notes))
+    bounds = [words.system_text(one) for one in systems if one["sections"] > 1]
+    write_page(out, "Assessment", [{"name": f"{o.bridge} / {o.section}", "outlook": o} for o in found], notes + bounds)
+    for text in notes:
+        output.warn(text)
+    if as_json:
+        sections = [{"id": one.section, **with_dates(one.as_dict())} for one in found]
+        output.print_json({"sections": sections, "systems": systems, "warnings": notes})
+        return
+    for one in found:
+        output.say(f"\n{one.bridge} / {one.section}", "good")
+        if rows := words.comparison_rows(one):
+            output.print_table(("From", "Damage a year", "Remaining life", "β"), rows)
+        if one.reliability:
+            _print_reliability(one.reliability)
+        else:
+            output.say(f"No β: {one.reasons['reliability']}.")
+        for text in [*words.extrapolation(one), *map(words.ultimate, filter(None, [one.ultimate]))]:
+            output.say(text)
+    for text in bounds:
+        output.say(f"\n{text}")
+
+
+def _of_spectrum(
+    path: Path,
+    weights: Path | None,
+    decimal: Literal[".", ","] | None,
+    measured: bool,
+    changes: "Changes",
+    factor: float,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    import numpy as np
+
+    from railstream import what_if
+    from railstream.cli import output
+    from railstream.recordings import number_tables
+    from railstream.recordings.table import ReadOptions
+    from railstream.site.load import validated
+    from railstream.site.model import Section
+
+    bars, reading = changes.reliability["model"] == "houtenbos", ReadOptions(decimal=decimal)
+    if bars != (changes.curve["detail"] is None):
+        raise RailstreamError("--detail does not apply to reinforcing bars" if bars else "state the --detail category")
+    saved = {"id": "spectrum", "gauges": "spectrum", "curve": {"kind": "rebar"} if bars else {}}
+    section = validated(Section, changes.on_section(saved), "with these flags")
+    (year, classes), mixtures = number_tables.read_spectrum(path, reading), {}
+    if weights:
+        if classes is None or section.model != "leander":
+            raise RailstreamError("--gross-weights needs --model leander, and a column 'class' in the spectrum")
+        mixtures = what_if.gross_weight_factors(classes, number_tables.read_gross_weights(weights, reading))
+        year = year._replace(mean=np.unique(classes, return_inverse=True)[1].astype(np.float64))
+    years, growth = changes.bridge["service_years"] or 100.0, changes.bridge["traffic_growth"] or 0.0
+    if years > 1000:
+        raise RailstreamError("--years is at most 1000")
+    found = what_if.of_spectrum(year._replace(range=year.range * factor), section, years, growth, measured, mixtures)
+    write_page(out, f"Assessment of {path.name}", [{"reliability": found}], ())
+    if as_json:
+        output.print_json(found)
+    else:
+        source = "measured" if measured else "computed from loads (if not, add --measured)"
+        output.say(f"{found['curve']}; stresses {source}. Unfactored damage a year: {found['damage_per_year']:.3g}.")
+        _print_reliability(found)

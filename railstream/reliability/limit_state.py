@@ -1,0 +1,163 @@
+"""A fatigue limit state: one source's model, with its variables, applied to a lifetime spectrum."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from railstream.errors import NoNumberError
+from railstream.fatigue import curves
+from railstream.fatigue.rainflow import Cycles
+from railstream.jit import Floats
+from railstream.reliability import damage, quadrature, solvers
+from railstream.reliability.distributions import ONE, Distribution, Lognormal, Normal
+from railstream.site.reliability import DAMAGE_VARIABLES, STRESS_VARIABLES, Correlation
+
+_TINY = 1e-12
+_FORM_TOLERANCE = 0.1
+_LARGEST_ERROR = 0.1
+_CHECK_SAMPLES = 20_000
+_PRIOR_ON_MEAN_BARS = 10 ** (6 - damage.LOG_N)  # the mean curve's damage over the design curve's, at most
+
+Values = Mapping[str, Floats]
+
+
+def stated(beta: float) -> float | None:
+    """For JSON, where a β beyond ±12 is null."""
+    return beta if math.isfinite(solvers.within_reach(beta)) else None
+
+
+@dataclass(frozen=True, eq=False)
+class LimitState:
+    model: str
+    curve: curves.SnCurve
+    variables: Mapping[str, Distribution]
+    correlations: Sequence[Correlation] = ()
+    prior_damage: float = 0.0
+    classes: Sequence[str] = field(default=())
+    """For Leander's eq. 11, the variable that scales each vehicle class. A cycle's `mean` is its class's place."""
+
+    @cached_property
+    def _mixing(self) -> Floats:
+        """Correlations are those of the variables' standard normal counterparts."""
+        names, matrix = list(self.variables), np.eye(len(self.variables))
+        for one in self.correlations:
+            if set(one.between) <= set(names):
+                first, second = map(names.index, one.between)
+                matrix[first, second] = matrix[second, first] = one.value
+        try:
+            return np.linalg.cholesky(matrix).T.astype(np.float64)
+        except np.linalg.LinAlgError:
+            raise NoNumberError("the stated correlations contradict each other") from None
+
+    def _values(self, points: Floats) -> dict[str, Floats]:
+        columns = zip(self.variables.items(), (points @ self._mixing).T, strict=True)
+        return {name: own.at(column.clip(-30, 30)).clip(_TINY) for (name, own), column in columns}
+
+    def _damage(self, cycles: Cycles) -> Callable[[Floats, Values], Floats]:
+        """Of the product of the stress factors, and the other variables."""
+        if self.model == "houtenbos":
+            bars = damage.miner(damage.MEAN_BARS, cycles, self.prior_damage * _PRIOR_ON_MEAN_BARS)
+            return lambda scale, x: bars(scale) * 10 ** (damage.LOG_N - x["log_n"]).clip(-99, 99)
+        if self.model == "verdenius":
+            plate, stronger = damage.falling_threshold(self._with_prior(cycles)), self.curve.reference_mpa
+            to_plate = damage.COVER_PLATE_MPA / stronger
+            return lambda scale, x: plate(scale * to_plate, x["fatigue_limit"]) / 10 ** x["log_c"].clip(max=99)
+        parts = {name: Cycles(*np.array(cycles)[:, cycles.mean == at]) for at, name in enumerate(self.classes)}
+        by_class = {name: damage.miner(self.curve, own) for name, own in parts.items()}
+        rest = damage.miner(self.curve, cycles.times(0) if self.classes else cycles, self.prior_damage)
+
+        def leander(scale: Floats, x: Values) -> Floats:
+            scale = scale * x["strength"] ** (-1 / self.curve.slopes[0])
+            return sum((own(scale * x[name]) for name, own in by_class.items()), rest(scale))
+
+        return leander
+
+    def _with_prior(self, cycles: Cycles) -> Cycles:
+        """Verdenius's damage is not Miner's, so prior damage counts as more of the same spectrum."""
+        if not self.prior_damage:
+            return cycles
+        if not (own := curves.miner(self.curve, cycles)):
+            raise NoNumberError("Verdenius's model needs damaging cycles to stand for the prior damage")
+        return cycles.times(1 + self.prior_damage / own)
+
+    def margin(self, cycles: Cycles) -> solvers.Margin:
+        """The logarithm of critical over actual damage, which is far more linear than their difference."""
+        of = self._damage(cycles)
+
+        def margin(points: Floats) -> Floats:
+            x, ones = self._values(points), np.ones(len(points))
+            scale = math.prod((x[name] for name in STRESS_VARIABLES if name in x), start=ones)
+            total = math.prod((x[name] for name in DAMAGE_VARIABLES if name in x), start=of(scale.clip(1e-6, 1e6), x))
+            return np.asarray(np.log(x["critical_damage"]) - np.log(total.clip(1e-300)))
+
+        return margin
+
+    @cached_property
+    def _separated(self) -> tuple[list[Distribution], Lognormal] | None:
+        """The stress factors and the resistance, if the limit state is one integral."""
+        if self.model == "verdenius" or self.correlations or self.classes:
+            return None
+        factors, resistance = [], ONE
+        for name, own in self.variables.items():
+            if name in STRESS_VARIABLES:
+                factors.append(own)
+            elif name == "log_n" and isinstance(own, Normal):
+                resistance *= Lognormal(own.mean - damage.LOG_N, own.sd).power(math.log(10))
+            elif name == "log_n" or not isinstance(own, Lognormal):
+                return None
+            elif name == "strength":
+                factors.append(own.power(-1 / self.curve.slopes[0]))
+            else:
+                resistance *= own.power(1 if name == "critical_damage" else -1)
+        return factors, resistance
+
+    def _sampled(self, cycles: Cycles, samples: int = 4000) -> solvers.Estimate:
+        margin, size = self.margin(cycles), len(self.variables)
+        found = solvers.sample(margin, size, samples)
+        if not found.error <= _LARGEST_ERROR / 5:
+            found = solvers.sample(margin, size, 10 * samples, None if math.isnan(found.beta) else found.point)
+        if math.isnan(found.beta) or (found.error > _LARGEST_ERROR and abs(found.beta) <= solvers.MAX_BETA):
+            raise NoNumberError(f"sampling did not converge to a β within ±{_LARGEST_ERROR:g}")
+        return found
+
+    def beta(self, cycles: Cycles) -> float:
+        """After all of `cycles`; infinite beyond ±12."""
+        if self._separated is None:
+            return solvers.within_reach(self._sampled(cycles).beta)
+        if self.model == "houtenbos":
+            of = damage.miner(damage.MEAN_BARS, cycles, self.prior_damage * _PRIOR_ON_MEAN_BARS)
+        else:
+            of = damage.miner(self.curve, cycles, self.prior_damage)
+        return solvers.within_reach(quadrature.integrate(of, *self._separated))
+
+    def explain(self, cycles: Cycles) -> dict[str, Any]:
+        """Every method side by side, with the design point and each variable's share of the uncertainty."""
+        margin, sampled = self.margin(cycles), self._sampled(cycles, _CHECK_SAMPLES)
+        beta, first = self.beta(cycles), solvers.form(margin, len(self.variables))
+        holds = first is not None and abs(first.beta - beta) <= _FORM_TOLERANCE
+        second = solvers.sorm(margin, first) if first else None
+        found: dict[str, Any] = {
+            "method": "quadrature" if self._separated else "importance sampling",
+            "form_beta": first and stated(first.beta),
+            "form_holds": holds,
+            "sorm_beta": None if second is None else stated(second),
+            "sampled_beta": stated(sampled.beta),
+            "sampled_error": sampled.error if math.isfinite(sampled.error) else None,
+            "variables": [],
+            "dominant": None,
+        }
+        point = first.point if first and holds else sampled.point
+        if math.isfinite(beta) and point.any():
+            shifts, values = point @ self._mixing, self._values(point[None])
+            alphas = math.copysign(1, beta) * shifts / np.linalg.norm(shifts)
+            rows = sorted(zip(self.variables, alphas.tolist(), strict=True), key=lambda row: -abs(row[1]))
+            found["dominant"] = rows[0][0]
+            found["variables"] = [
+                {"name": name, "alpha": alpha, "share": alpha**2, "design_value": float(values[name][0])}
+                for name, alpha in rows
+            ]
+        return found

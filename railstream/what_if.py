@@ -1,0 +1,108 @@
+"""Assessments of a stored campaign under other settings, and of a plain spectrum."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from railstream import outputs
+from railstream.engine.bridge import Engine
+from railstream.errors import RailstreamError, suggestion
+from railstream.fatigue import curves, life
+from railstream.fatigue.rainflow import Cycles
+from railstream.jit import Floats
+from railstream.mixture import Mixture, fit_mixture
+from railstream.reliability.distributions import MixedNormal
+from railstream.reliability.forecast import forecast
+from railstream.reliability.limit_state import LimitState
+from railstream.reliability.variables import Evidence, leanders_table, variables
+from railstream.site.load import validated
+from railstream.site.model import Bridge, Section
+from railstream.store.database import Store
+
+_FEWEST_VEHICLES = 30
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Settings by their keys in the site file. None leaves one as it is."""
+
+    bridge: Mapping[str, Any] = field(default_factory=dict)
+    section: Mapping[str, Any] = field(default_factory=dict)
+    curve: Mapping[str, Any] = field(default_factory=dict)
+    reliability: Mapping[str, Any] = field(default_factory=dict)
+
+    def on_section(self, saved: dict[str, Any]) -> dict[str, Any]:
+        reliability = saved.get("reliability", {})
+        own = reliability.get("variables", {}) | (self.reliability.get("variables") or {})
+        return _over(saved, self.section) | {
+            "curve": _over(saved["curve"], self.curve),
+            "reliability": _over(reliability, self.reliability) | {"variables": own},
+        }
+
+
+def _over(saved: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    return saved | {key: value for key, value in changes.items() if value is not None}
+
+
+def stored_engines(
+    path: Path, bridge: str | None, section: str | None, changes: Changes
+) -> list[tuple[Engine, list[str]]]:
+    """Each chosen bridge with its data ended, and its chosen sections. The store is only read, so it may be in use."""
+    folder = path.parent if path.name == outputs.STORE else path
+    if not (folder / outputs.STORE).is_file():
+        raise RailstreamError(f"{path} holds no {outputs.STORE}; give the --out of a replay, or the --data of serve")
+    with Store(folder, again=True) as store:
+        names = store.bridges()
+        if bridge is not None and bridge not in names:
+            raise RailstreamError(f"there is no bridge '{bridge}'. {suggestion(bridge, names)}")
+        engines = [engine for name in names if bridge in (None, name) and (engine := store.engine(name))]
+    found = []
+    for engine in engines:
+        if chosen := [name for name in engine.ledgers if section in (None, name)]:
+            engine.finish()
+            saved = _over(engine.bridge.model_dump(mode="json"), changes.bridge)
+            saved["section"] = [changes.on_section(one) if one["id"] in chosen else one for one in saved["section"]]
+            engine.configure(validated(Bridge, saved, "with these flags"))
+            found.append((engine, chosen))
+    if not found:
+        known = (name for engine in engines for name in engine.ledgers)
+        raise RailstreamError(f"there is no section '{section or ''}'. {suggestion(section or '', known)}")
+    return found
+
+
+def gross_weight_factors(classes: Floats, vehicles: tuple[Floats, Floats]) -> dict[str, Mixture]:
+    """For each class of a spectrum, Leander's eq. 17 fitted to its gross weights over their mean."""
+    found = {}
+    for number in np.unique(classes).tolist():
+        weights = vehicles[1][vehicles[0] == number]
+        if len(weights) < _FEWEST_VEHICLES or not weights.any():
+            raise RailstreamError(
+                f"class {number:g} has {len(weights)} gross weights, and a fit needs {_FEWEST_VEHICLES}"
+            )
+        found[f"gross_weight_{number:g}"] = fit_mixture(weights / weights.mean(), 2, tolerance=1e-8)
+    return found
+
+
+def of_spectrum(
+    year: Cycles, section: Section, years: float, growth: float, measured: bool, classes: Mapping[str, Mixture]
+) -> dict[str, Any]:
+    """β after `years` of a spectrum. With `classes`, a cycle's mean is the place of its class among them."""
+    settings, curve = section.reliability, curves.from_settings(section.curve)
+    own = variables(section.model, settings, Evidence(0.0 if measured else 1.0))
+    if section.model == "leander" and not measured and settings.stress_cov is None:
+        own |= {name: one for name, one in leanders_table().items() if name not in settings.variables}
+    own |= {name: MixedNormal(mixture) for name, mixture in classes.items()}
+    state = LimitState(section.model, curve, own, settings.correlations, section.prior_damage, tuple(classes))
+    per_year = curves.miner(curve, year)
+    left = life.remaining_life_years(section.prior_damage, per_year, growth)
+    head = {"model": section.model, "curve": curve.name, "years": years, "target_beta": settings.target_beta}
+    head |= {"damage_per_year": per_year, "remaining_life_years": left if math.isfinite(left) else None}
+    fitted = {name: {key: one.tolist() for key, one in mixture._asdict().items()} for name, mixture in classes.items()}
+    explained = state.explain(year.times(life.traffic_years(years, growth)))
+    return (
+        head | forecast(state, year.times, years, growth, settings.target_beta) | explained | {"gross_weights": fitted}
+    )
