@@ -4,7 +4,7 @@ import pytest
 from pydantic import BaseModel
 
 from railstream.results import Status
-from railstream.site import model
+from railstream.site import model, reliability
 from railstream.site.load import parse_site
 from tests.support import ROOT
 
@@ -29,10 +29,19 @@ def test_links_lead_somewhere_and_site_files_load(page):
 
 
 def test_every_setting_and_figure_is_documented():
-    models = [one for one in vars(model).values() if isinstance(one, type) and issubclass(one, BaseModel)]
+    models = [
+        one
+        for one in (vars(model) | vars(reliability)).values()
+        if isinstance(one, type) and issubclass(one, BaseModel)
+    ]
     settings = {name for one in models for name in one.model_fields}
     assert settings <= set(
-        re.findall(r"\w+", "".join((ROOT / f"docs/{page}.md").read_text() for page in ("site-file", "axles")))
+        re.findall(
+            r"\w+",
+            "".join(
+                (ROOT / f"docs/{page}.md").read_text() for page in ("site-file", "axles", "reliability", "extremes")
+            ),
+        )
     )
     figures = {name.removesuffix("_ns") for name in Status.__annotations__} - {"kind"}
     assert figures <= set(re.findall(r"`(\w+)`", (ROOT / "docs/results.md").read_text()))

@@ -144,7 +144,7 @@ class LimitState:
             "method": "quadrature" if self._separated else "importance sampling",
             "form_beta": first and stated(first.beta),
             "form_holds": holds,
-            "sorm_beta": None if second is None else stated(second),
+            "sorm_beta": second if second is not None and abs(second - beta) <= _FORM_TOLERANCE else None,
             "sampled_beta": stated(sampled.beta),
             "sampled_error": sampled.error if math.isfinite(sampled.error) else None,
             "variables": [],

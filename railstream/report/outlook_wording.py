@@ -55,7 +55,8 @@ def method(found: Mapping[str, Any]) -> str:
     if found["sampled_beta"] is not None:
         text += f" Sampling gives {found['sampled_beta']:.2f} ± {found['sampled_error']:.3f}."
     if found["form_holds"]:
-        return f"{text} FORM gives {beta(found['form_beta'])}, and SORM {beta(found['sorm_beta'], None)}."
+        second = "does not hold here" if found["sorm_beta"] is None else beta(found["sorm_beta"])
+        return f"{text} FORM gives {beta(found['form_beta'])}, and SORM {second}."
     fault = "does not converge" if found["form_beta"] is None else f"gives {found['form_beta']:.2f}, which is off"
     return f"{text} FORM {fault}, as happens at a cut-off; the shares come from sampling."
 
