@@ -1,7 +1,7 @@
 FROM python:3.12.8-slim-bookworm
 
 COPY . /source
-RUN pip install --no-cache-dir --constraint /source/requirements.lock /source \
+RUN pip install --no-cache-dir --constraint /source/requirements.lock "/source[formats]" \
     && rm -r /source \
     && useradd --uid 10001 --create-home railstream \
     && install -d -o railstream /var/cache/railstream /var/lib/railstream

@@ -19,6 +19,7 @@ _USUAL_DEVIATIONS = 4.0
 _LEAST_UNUSUAL = 0.01  # of the affordable rate: on a section with next to no damage, one cycle is no news
 _HYSTERESIS = {"beta": 0.03, "damage": 0.02}
 _RATIO_SHIFT = 0.05
+_FEW_MISSING_S = 5.0
 _RATE_HYSTERESIS = 0.2
 
 
@@ -31,11 +32,15 @@ class Reading:
     measured: str
     against: str
     low_is_bad: bool = False
+    text: str = ""
+    """In place of the sentence that compares the two."""
 
     def exceeds(self, slack: float = 0.0) -> bool:
         return self.value < self.limit * (1 + slack) if self.low_is_bad else self.value > self.limit * (1 - slack)
 
     def message(self) -> str:
+        if self.text:
+            return self.text
         side = "below" if self.value < self.limit else "above" if self.value > self.limit else "at"
         digits = next((n for n in (3, 4, 5) if f"{self.value:.{n}g}" != f"{self.limit:.{n}g}"), 3)
         return f"{self.measured} is {self.value:.{digits}g}, {side} {self.against} of {self.limit:.{digits}g}"
@@ -109,6 +114,19 @@ def _response_ratio(rule: AlertRule, status: Status, history: History) -> Readin
     )
 
 
+def _sensor(rule: AlertRule, status: Status, history: History) -> Reading | None:
+    """A few missing samples are no news."""
+    recent = [
+        fault
+        for fault in status.faults
+        if status.time_ns - fault["last_ns"] < HOUR_S * NS
+        and fault["lost_s"] > (rule.limit or (_FEW_MISSING_S if fault["kind"] == "missing samples" else 0))
+    ]
+    kinds = ", ".join(fault["kind"] for fault in recent)
+    text = f"Check the gauge: samples were set aside ({kinds})" if recent else "Nothing was set aside for an hour"
+    return Reading(sum(fault["lost_s"] for fault in recent), 0.0, "", "", text=text)
+
+
 _STATUS_RULES: dict[str, Callable[[AlertRule, Status, History], Reading | None]] = {
     "damage_rate": _damage_rate,
     "damage_budget": _damage_budget,
@@ -116,6 +134,7 @@ _STATUS_RULES: dict[str, Callable[[AlertRule, Status, History], Reading | None]]
     "beta": _beta,
     "damage": _damage,
     "response_ratio": _response_ratio,
+    "sensor": _sensor,
 }
 _PASSAGE_RULES: dict[str, Callable[[Passage], tuple[float, str]]] = {
     "passage_stress": lambda passage: (

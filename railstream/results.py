@@ -85,6 +85,8 @@ class Gap(Result):
     end_ns: int
     lost_s: float
     reason: str
+    sample: dict[str, Any] | None = None
+    """The first faulty quarter of a second as it came: `mpa` at `rate_hz`, from `after_s` past the gap's start."""
 
     @property
     def key(self) -> str:

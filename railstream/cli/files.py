@@ -1,7 +1,7 @@
 """`inspect` and `count`: a look at one file."""
 
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -22,45 +22,18 @@ def inspect(
     time_unit: options.TimeUnit = None,
 ) -> None:
     """List a recording's channels, as railstream reads them."""
-    import numpy as np
-
-    from railstream import units
     from railstream.cli import output
     from railstream.clock import iso, time_text
-    from railstream.recordings.campaign import Findings, open_recording
+    from railstream.recordings.campaign import Findings, open_file
     from railstream.recordings.formats import naming
-    from railstream.recordings.recording import Recording
+    from railstream.recordings.overview import overview
     from railstream.recordings.table import ReadOptions
 
     reading, findings = ReadOptions(unit, rate, timezone, date_order, decimal, time_unit), Findings()
     with naming(file):
-        recording, warn = open_recording(file, reading), partial(findings.warn, file)
-        if isinstance(recording, Recording):
-            stated = {name: units.recognise(c.unit) or c.unit or reading.unit for name, c in recording.channels.items()}
-            parts, rate_hz = (part.values for part in recording.samples(list(stated), warn)), recording.rate_hz
-        else:
-            stated, rate_hz = {"load_kn": "kN", "speed_m_s": "m/s", "spacing_m": "m"}, None
-            parts = (np.column_stack([batch.axles[name] for name in stated]) for batch in recording.batches(warn))
-        names = list(stated)
-        rows, known = 0, np.zeros(len(names), np.int64)
-        low, high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
-        for values in parts:
-            finite = np.isfinite(values)
-            rows, known = rows + len(finite), known + finite.sum(axis=0)
-            low = np.minimum(low, values.min(axis=0, where=finite, initial=np.inf))
-            high = np.maximum(high, values.max(axis=0, where=finite, initial=-np.inf))
-    channels: list[dict[str, Any]] = [
-        {
-            "name": name,
-            "unit": stated[name],
-            "rate_hz": rate_hz,
-            "samples": rows,
-            "missing": rows - int(known[index]),
-            "min": float(low[index]) if known[index] else None,
-            "max": float(high[index]) if known[index] else None,
-        }
-        for index, name in enumerate(names)
-    ]
+        parts = open_file(file, reading)
+        channels = [one for part in parts for one in overview(part, reading.unit, partial(findings.warn, file))]
+    recording = min(parts, key=lambda part: part.start_ns)
     for text in findings.warnings:
         output.warn(text)
     for text in recording.notes:
@@ -94,7 +67,7 @@ def count(
 
     from railstream.cli import output
     from railstream.fatigue.rainflow import Rainflow, join
-    from railstream.recordings.formats import naming, open_table
+    from railstream.recordings.formats import naming, open_tables
     from railstream.recordings.recording import value_columns
     from railstream.recordings.table import CUT_SHORT, ReadOptions
 
@@ -105,15 +78,16 @@ def count(
 
     counter, parts, missing = Rainflow(gate or 0.0), [], 0
     with naming(file):
-        table = open_table(file, ReadOptions(decimal=decimal))
-        places = {column.name: place for place, column in value_columns(table)[1].items()}
+        tables = open_tables(file, ReadOptions(decimal=decimal))
+        places = {column.name: (table, place) for table in tables for place, column in value_columns(table)[1].items()}
         if channel is None and len(places) > 1:
             raise RailstreamError(f"it has {len(places)} channels; name one with --channel. {suggestion('', places)}")
         wanted = channel or next(iter(places))
         name = wanted if wanted in places else {one.casefold(): one for one in places}.get(wanted.casefold())
         if name is None:
             raise RailstreamError(f"it has no channel '{wanted}'. {suggestion(wanted, places)}")
-        for batch in table.batches([places[name]], refuse):
+        table, place = places[name]
+        for batch in table.batches([place], refuse):
             usable = np.abs(batch.columns[0], dtype=np.float64) < 1e300
             missing += len(usable) - int(usable.sum())
             parts.append(counter.feed(batch.columns[0][usable]))

@@ -39,11 +39,12 @@ class Bookkeeper:
 
     def end(self, episode: Episode, clock: Callable[[int], int], rate_hz: float, late: bool) -> list[Result]:
         ledger, now_ns = self.ledger, clock(episode.stop)
-        trusted = self._fix_zero(episode, clock(episode.start)) if episode.first else True
+        trusted = self._fix_zero(episode, clock(episode.start)) if episode.first and not episode.spoiled else True
         zero = episode.rest if self.zero is None else self.zero
 
-        if ledger.filled.edges and not ledger.filled.holes(clock(episode.start), clock(episode.start) + 1):
-            # These data come so late that the axles have been counted in their place.
+        # Data may come so late that the axles have been counted in their place.
+        filled = ledger.filled.edges and not ledger.filled.holes(clock(episode.start), clock(episode.start) + 1)
+        if filled or episode.spoiled:
             self._counter, self._closed = Rainflow(self._counter.gate), []
             return []
         closed, left_open = join(*self._closed), self._counter.open_cycles()

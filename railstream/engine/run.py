@@ -11,8 +11,11 @@ from railstream.engine.episodes import Bookkeeper
 from railstream.engine.ledger import Ledger
 from railstream.frames import StrainFrame
 from railstream.results import Envelope, Gap, Health, Result
-from railstream.signal.conditioner import Conditioner
+from railstream.signal.conditioner import Conditioner, Lost
 from railstream.signal.scaling import Wiring
+from railstream.signal.screening import REASONS
+
+_WITNESS_MPA = 10.0  # a train that does this to one gauge moves every live gauge of the bridge a little
 
 
 class Zeros(NamedTuple):
@@ -41,6 +44,7 @@ class Run:
         self.start_ns, self.behind_ns = start_ns, behind_ns
         self.waiting: list[StrainFrame] = []
         self.neglected = 0
+        self._witnessed = False
         self.taken = self._settled = 0
         self._settled_ns = start_ns
         self._design_hz = rate_hz
@@ -102,11 +106,28 @@ class Run:
         keeper, conditioner = self._keepers[section], self._conditioner
         rest = conditioner.at_rest(section)
         idle, loaded, episode = conditioner.collect(section)
+        self._witnessed |= bool(episode and episode.picture and not episode.spoiled and episode.peak >= _WITNESS_MPA)
         if len(idle) or rest is not None:
             keeper.at_rest(idle, self.time_ns(episode.stop if episode else conditioner.done), rest)
         if len(loaded) or episode:
             keeper.under_load(loaded)
         return keeper.end(episode, self.time_ns, self.rate_hz, self.behind_ns is not None) if episode else []
+
+    def _gaps(self, ledger: Ledger, lost: Lost) -> list[Result]:
+        if not lost.by_reason:
+            return []
+        start_ns, end_ns, sample = self.time_ns(lost.first), self.time_ns(lost.stop), None
+        if np.isfinite(lost.sample_mpa).any():
+            values = [float(f"{value:.6g}") if math.isfinite(value) else None for value in lost.sample_mpa.tolist()]
+            sample = {
+                "after_s": (self.time_ns(lost.sample_start) - start_ns) / NS,
+                "rate_hz": self.rate_hz,
+                "mpa": values,
+            }
+        for reason, count in lost.by_reason.items():
+            ledger.add_fault(reason, count / self.rate_hz, end_ns)
+        place = (ledger.bridge.id, ledger.section.id, start_ns, end_ns)
+        return [Gap(*place, count / self.rate_hz, reason, sample) for reason, count in lost.by_reason.items()]
 
     def settle(self, closing: bool) -> tuple[list[Result], Stretch]:
         """Book all that is not part of a passage in progress; when closing, those as well."""
@@ -116,20 +137,19 @@ class Run:
         results: list[Result] = []
         samples, usable = conditioner.done - self._settled, []
         outages: list[tuple[int, int] | None] = [None] * len(self._keepers)
-        for section, keeper in enumerate(self._keepers):
+        for section in range(len(self._keepers)):
             if closing or conditioner.at_rest(section) is not None:
                 results += self._collect(section)
+        for section, keeper in enumerate(self._keepers):
             lost = conditioner.collect_lost(section)
-            usable.append(1 - (lost.missing + lost.rejected) / max(samples, 1))
-            if lost.missing or lost.rejected:
-                ledger, start_ns, end_ns = keeper.ledger, self.time_ns(lost.first), self.time_ns(lost.stop)
-                if 2 * (lost.missing + lost.rejected) > lost.stop - lost.first:
-                    outages[section] = (start_ns, end_ns)
-                for reason, count in (("missing samples", lost.missing), ("out of range", lost.rejected)):
-                    if count:
-                        ledger.add_fault(reason, count / self.rate_hz, end_ns)
-                        place = (ledger.bridge.id, ledger.section.id, start_ns)
-                        results.append(Gap(*place, end_ns, count / self.rate_hz, reason))
+            if self._witnessed and conditioner.condemn_if_flat(section, samples):
+                lost = lost._replace(by_reason={REASONS["frozen"]: samples}, first=self._settled, stop=conditioner.done)
+            count = min(sum(lost.by_reason.values()), samples)
+            usable.append(1 - count / max(samples, 1))
+            if 2 * count > lost.stop - lost.first and count:
+                outages[section] = (self.time_ns(lost.first), self.time_ns(lost.stop))
+            results += self._gaps(keeper.ledger, lost)
+        self._witnessed = False
         stretch = Stretch(self._settled_ns, max(self.time_ns(conditioner.done), self._settled_ns), usable, outages)
         for section, (keeper, zero) in enumerate(zip(self._keepers, self.zeros().values, strict=True)):
             if samples:
@@ -147,6 +167,7 @@ class Run:
             "behind_ns": self.behind_ns,
             "anchor": [self._anchor_ns, self._anchor_sample, self.rate_hz],
             "progress": [self.taken, self._settled, self._settled_ns, self.due_ns, self.neglected],
+            "witnessed": self._witnessed,
             "waiting": [vars(frame) for frame in self.waiting],
             "conditioner": self._conditioner.save(),
             "keepers": [keeper.save() for keeper in self._keepers],
@@ -158,6 +179,7 @@ class Run:
         run._anchor_ns, run._anchor_sample, run.rate_hz = saved["anchor"]
         run.taken, run._settled, run._settled_ns, run.due_ns, run.neglected = saved["progress"]
         run.waiting = [StrainFrame(**frame | {"channels": tuple(frame["channels"])}) for frame in saved["waiting"]]
+        run._witnessed = saved["witnessed"]
         run._conditioner.load(saved["conditioner"])
         for keeper, state in zip(run._keepers, saved["keepers"], strict=True):
             keeper.load(state)

@@ -1,6 +1,7 @@
 """The site that recordings imply when there is no site file: a steel section for each strain channel."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from railstream import units
 from railstream.errors import RailstreamError
@@ -36,17 +37,20 @@ def strain_channels(
     usable: list[Recording] = []
     channels: dict[str, str] = {}
     others: dict[str, None] = {}
+    unused: dict[Path, str] = {}
     for recording in recordings:
         try:
             if not isinstance(recording, Recording):
                 raise RailstreamError("it holds axles; give a site file, or a beam with --span and --modulus-mm3")
             found = _strain_units(recording, stated)
         except RailstreamError as error:
-            findings.skipped.append(f"{recording.path}: {error}")
+            unused.setdefault(recording.path, f"{recording.path}: {error}")
         else:
             usable.append(recording)
             channels |= {name: unit for name, unit in found.items() if name not in channels}
             others |= dict.fromkeys(name for name in recording.channels if name not in found)
+    used = {recording.path for recording in usable}
+    findings.skipped += [problem for path, problem in unused.items() if path not in used]
     require(usable, findings)
     if others:
         findings.note(f"Not taken for strain: {', '.join(others)}.")

@@ -9,7 +9,7 @@ from railstream import outputs
 from railstream.errors import RailstreamError, suggestion
 from railstream.recordings.axles import AxleFile, AxleTable, MonFile, is_axle_table, is_mon
 from railstream.recordings.feeds import Feed, axle_feed, matches, strain_feed
-from railstream.recordings.formats import naming, open_table
+from railstream.recordings.formats import naming, open_tables
 from railstream.recordings.recording import Recording
 from railstream.recordings.table import ReadOptions
 from railstream.site.model import Bridge, Site
@@ -28,6 +28,7 @@ _OTHER_SUFFIXES = {
     ".log",
     ".ini",
     ".tmp",
+    ".tdms_index",
 }
 _WARNINGS_PER_FILE = 3
 
@@ -90,33 +91,34 @@ def _options_for(bridges: Sequence[Bridge], options: ReadOptions) -> ReadOptions
     return options
 
 
-def open_recording(path: Path, options: ReadOptions, bridges: Sequence[Bridge] = ()) -> Recording | AxleFile:
+def open_file(path: Path, options: ReadOptions, bridges: Sequence[Bridge] = ()) -> Sequence[Recording | AxleFile]:
+    """A file holds several recordings if its channels differ in rate."""
     options = _options_for([bridge for bridge in bridges if matches(bridge.files, path)] or bridges, options)
     if is_mon(path):
-        return MonFile(path, options)
-    table = open_table(path, options)
-    if not is_axle_table(table):
-        return Recording(table, options)
+        return [MonFile(path, options)]
+    table, *others = tables = open_tables(path, options)
+    if others or not is_axle_table(table):
+        return [Recording(one, options, part) for part, one in enumerate(tables)]
     stated = (one.speed_unit for bridge in bridges for one in bridge.detector if matches(one.files, path))
-    return AxleTable(table, options, next(filter(None, stated), None))
+    return [AxleTable(table, options, next(filter(None, stated), None))]
 
 
 def open_recordings(
     files: Sequence[Path], options: ReadOptions, site: Site | None, findings: Findings
 ) -> list[Recording | AxleFile]:
     """The files that open, oldest first. The others are listed in `findings`."""
-    recordings = []
+    recordings: list[Recording | AxleFile] = []
     for path in files:
         try:
             with naming(path):
-                recording = open_recording(path, options, site.bridge if site else ())
-                if isinstance(recording, Recording) and recording.rate_hz is None:
+                parts = open_file(path, options, site.bridge if site else ())
+                if any(isinstance(one, Recording) and one.rate_hz is None for one in parts):
                     raise RailstreamError("its times do not give the sampling rate; state it with --rate")
         except RailstreamError as error:
             findings.skipped.append(str(error))
         else:
-            recordings.append(recording)
-            for note in recording.notes:
+            recordings += parts
+            for note in (note for one in parts for note in one.notes):
                 findings.note(note)
     return sorted(recordings, key=lambda recording: recording.start_ns)
 
@@ -143,12 +145,15 @@ def _feeds(recording: Recording | AxleFile, site: Site, unit: str | None) -> Seq
 def match(recordings: Sequence[Recording | AxleFile], site: Site, unit: str | None, findings: Findings) -> list[Feed]:
     """Give each recording to the bridges whose gauges or detector it holds. Refuses a campaign with nothing left."""
     feeds: list[Feed] = []
+    unused: dict[Path, str] = {}
     for recording in recordings:
         try:
             with naming(recording.path):
                 feeds += _feeds(recording, site, unit)
         except RailstreamError as error:
-            findings.skipped.append(str(error))
+            unused.setdefault(recording.path, str(error))
+    used = {feed.recording.path for feed in feeds}
+    findings.skipped += [problem for path, problem in unused.items() if path not in used]
     require(feeds, findings)
     return feeds
 

@@ -91,13 +91,13 @@ Feed = StrainFeed | AxleFeed
 def fingerprint(feed: Feed) -> str:
     """Tells a file's content from another's. A dated file is sampled; its stamps do the rest."""
     path = feed.recording.path
-    size = path.stat().st_size
+    size, part = path.stat().st_size, feed.recording.part if isinstance(feed, StrainFeed) else 0
     with path.open("rb") as file:
         if not feed.recording.dated:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+            return hashlib.file_digest(file, "sha256").hexdigest() + f":{part}"
         start = file.read(_FINGERPRINT_BYTES)
         file.seek(max(size - _FINGERPRINT_BYTES, len(start)))
-        return hashlib.sha256(b"%d:%b%b" % (size, start, file.read())).hexdigest()
+        return hashlib.sha256(b"%d:%b%b" % (size, start, file.read())).hexdigest() + f":{part}"
 
 
 def matches(pattern: str | None, path: Path) -> bool:

@@ -5,9 +5,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from railstream.errors import RailstreamError
-from railstream.recordings import parquet
+from railstream.recordings import campbell, catman, libraries, parquet, signals, workbook
 from railstream.recordings.table import ReadOptions, Table
 from railstream.recordings.text import TextTable
+
+_SIGNAL_FORMATS: tuple[tuple[tuple[bytes, ...], str, signals.Reader], ...] = (
+    ((b"TDSm",), "TDMS", libraries.tdms),
+    ((b"\x89HDF\r\n", b"MATLAB 7.3"), "HDF5", libraries.hdf5),
+    ((b"MATLAB 5.0",), "MATLAB", libraries.matlab),
+    ((b"MULTI_STREAM_FILE",), "Dewesoft", libraries.dewesoft),
+    (catman.MAGICS, "catman", catman.read),
+)
 
 
 @contextmanager
@@ -21,9 +29,27 @@ def naming(path: Path) -> Iterator[None]:
         raise RailstreamError(f"{path}: {error}") from None
 
 
-def open_table(path: Path, options: ReadOptions) -> Table:
+def open_tables(path: Path, options: ReadOptions) -> list[Table]:
+    """One table for each set of channels that are sampled together."""
     with path.open("rb") as file:
-        magic = file.read(8)
+        magic = file.read(32)
     if magic.startswith(parquet.MAGIC):
-        return parquet.ParquetTable(path)
-    return TextTable(path, options.decimal)
+        return [parquet.ParquetTable(path)]
+    if magic.startswith(campbell.MAGICS):
+        return [campbell.TobTable(path)]
+    if magic.startswith(b"PK") and workbook.is_workbook(path):
+        return [workbook.WorkbookTable(path, options.decimal)]
+    for magics, name, reader in _SIGNAL_FORMATS:
+        if magic.startswith(magics):
+            return list(signals.tables(path, name, reader))
+    return [TextTable(path, options.decimal)]
+
+
+def open_table(path: Path, options: ReadOptions) -> Table:
+    """For a file that must be one table."""
+    first, *others = open_tables(path, options)
+    if others:
+        raise RailstreamError(
+            f"it holds {len(others) + 1} sets of columns of different lengths or rates, not one table"
+        )
+    return first

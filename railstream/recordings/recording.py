@@ -16,8 +16,12 @@ from railstream.recordings import stamps
 from railstream.recordings.dates import NO_TIME
 from railstream.recordings.sampling import Sampling, Stepper, estimate
 from railstream.recordings.table import Column, ReadOptions, Table, Warn
+from railstream.recordings.text import TextTable
 
 _HEAD_ROWS = 4000
+# What loggers write for a value that they do not have.
+_INVALID_MARKS = (6999, -6999, 7999, -7999, -9999, -99999, -1e6)
+_LEAST_MARK, _OVERFLOW_MARK = 6999, 9e37
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,8 @@ def value_columns(table: Table) -> tuple[list[int], dict[int, Column]]:
 class Recording:
     """`rate_hz` is None if neither the file nor the options give it. `notes` says what was assumed."""
 
-    def __init__(self, table: Table, options: ReadOptions) -> None:
+    def __init__(self, table: Table, options: ReadOptions, part: int = 0) -> None:
+        self.part = part
         self.path, self._table, self._options = table.path, table, options
         self._times, places = value_columns(self._table)
         self.channels = {column.name: column for column in places.values()}
@@ -104,6 +109,8 @@ class Recording:
             if self._scale is None:
                 self._times = []
                 return
+            if isinstance(self._table, TextTable) and self._table.start_s and self._scale == stamps.Scale(1.0):
+                self._scale = stamps.Scale(1.0, -self._table.start_s)
         clock = stamps.Clock(self._scale, self._options)
         times = np.concatenate([clock.read(columns) for columns in batches])
         times = times[times != NO_TIME]
@@ -135,6 +142,8 @@ class Recording:
         count = 0
         for batch in self._table.batches([*self._times, *(self._places[name] for name in names)], warn):
             values = np.stack(batch.columns[len(self._times) :], axis=1)
+            if (abs(values) >= _LEAST_MARK).any():
+                values[np.isin(values, _INVALID_MARKS) | (abs(values) >= _OVERFLOW_MARK)] = np.nan
             if sampling is None or stepper is None:
                 yield Samples(self.start_ns + round(count * NS / rate_hz), values, batch.progress)
                 count += len(values)

@@ -19,6 +19,11 @@ _ALWAYS_ALLOWED_BYTES = 64 << 20
 _TO_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x2212: ord("-")}
 
 
+def check_expansion(unpacked: float, packed: int) -> None:
+    if unpacked > max(MAX_EXPANSION * packed, _ALWAYS_ALLOWED_BYTES):
+        raise RailstreamError(f"it unpacks to over {MAX_EXPANSION} times its size; unpack it first")
+
+
 @contextmanager
 def _unpacked(raw: IO[bytes]) -> Iterator[IO[bytes]]:
     magic = raw.read(4)
@@ -65,8 +70,7 @@ def chunks(path: Path, size: int) -> Iterator[tuple[bytes, float]]:
             line_end = b""
             while data:
                 unpacked += len(data)
-                if unpacked > max(MAX_EXPANSION * raw.tell(), _ALWAYS_ALLOWED_BYTES):
-                    raise RailstreamError(f"it unpacks to over {MAX_EXPANSION} times its size; unpack it first")
+                check_expansion(unpacked, raw.tell())
                 data = rest + (decoder.decode(data).encode() if decoder else data)
                 line_end = line_end or (b"\n" if b"\n" in data else b"\r" if b"\r" in data[:-1] else b"")
                 if line_end == b"\r":

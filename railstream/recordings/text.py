@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from railstream.errors import RailstreamError
-from railstream.recordings import cells, layout, source
+from railstream.recordings import catman, cells, layout, source
 from railstream.recordings.table import CUT_SHORT, Batch, Warn
 
 _SNIFF_BYTES = 1 << 15
@@ -33,7 +33,7 @@ class TextTable:
         if b"\0" in head[:4096].rstrip(b"\0"):
             raise RailstreamError("this is neither text nor a format that railstream reads")
         self.layout = layout.detect([source.decode(line) for line in head.split(b"\n")], decimal)
-        self.columns = self.layout.columns
+        self.columns, self.start_s = self.layout.columns, catman.text_start_s(head)
 
     def batches(self, wanted: Sequence[int], warn: Warn, head: bool = False) -> Iterator[Batch]:
         line, previous = 0, b""

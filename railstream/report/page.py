@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from railstream.traffic.fitting import Fit
 
 _WORST_PASSAGES = 5
+_LATEST_GAPS = 20
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,9 @@ def section_view(store: Store, ledger: Ledger, status: Status) -> SectionView:
         figures["Worst passages"] = plots.traces(traces)
     if traces and len(traces[0][1].peak_raw_mpa):
         figures["Before and after filtering, at the worst passage's peak"] = plots.filtering(*traces[0])
+    gaps = queries.latest_events(store, "gap", _LATEST_GAPS, place) if status.faults else []
+    if samples := {gap["time_ns"]: gap for gap in gaps if gap.get("sample")}:
+        figures["What was set aside last"] = plots.set_aside(list(samples.values()))
     if ledger.section.influence:
         line = influence.from_settings(ledger.section.influence, ledger.section.stress_concentration)
         places_m = np.union1d(

@@ -158,6 +158,18 @@ def filtering(time_ns: int, trace: Trace) -> Figure:
     return figure(data, axis("Time from the trigger (s)"), axis("Stress (MPa)"))
 
 
+def set_aside(gaps: Sequence[dict[str, Any]]) -> Figure:
+    """Reasons are the engine's own words, so they may name the series."""
+    data = []
+    for gap, colour in zip(gaps, _SERIES, strict=False):
+        series = line(None, (), f"{gap['reason']}, {time_text(gap['time_ns'])}", colour, width=1.2)
+        data.append(
+            series | {"y": gap["sample"]["mpa"], "x0": gap["sample"]["after_s"], "dx": 1 / gap["sample"]["rate_hz"]}
+        )
+    drawn = figure(data, axis("Time from the first faulty sample (s)"), axis("As recorded (MPa)"))
+    return drawn | {"layout": drawn["layout"] | {"showlegend": True}}
+
+
 def influence_line(positions_m: Floats, mpa_per_kn: Floats) -> Figure:
     series = line(_numbers(positions_m), mpa_per_kn, "Line", BLUE) | {"fill": "tozeroy", "fillcolor": "#e3edf7"}
     return figure([series], axis("Position of the load (m)"), axis("MPa for 1 kN"))

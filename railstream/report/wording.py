@@ -67,12 +67,17 @@ def verdict(status: Status) -> Verdict:
     beta = status.beta_beyond or status.beta
     if beta is not None and beta < status.beta_target:
         findings.append(("critical", f"β is {beta_text(status)}, below the target of {status.beta_target:g}."))
-    if status.firing:
-        level = "critical" if "critical" in status.firing.values() else "warning"
-        findings.append((level, f"Alerts firing: {', '.join(status.firing)}."))
+    if structural := {name: severity for name, severity in status.firing.items() if name != "sensor"}:
+        level = "critical" if "critical" in structural.values() else "warning"
+        findings.append((level, f"Alerts firing: {', '.join(structural)}."))
     if findings:
         level = min((level for level, _ in findings), key=LEVELS.index)
         return Verdict(level, "Act" if level == "critical" else "Look into", " ".join(text for _, text in findings))
+    if "sensor" in status.firing:
+        causes = ", ".join(fault["kind"] for fault in status.faults)
+        return Verdict(
+            "unknown", "Check the gauge", f"Samples were set aside ({causes}). The rest show no cause to act."
+        )
     if status.damage_per_year is None:
         return Verdict("unknown", "Too short to judge", f"No yearly figures: {status.reasons['damage_per_year']}.")
     checked = f", and β is {beta_text(status)} against a target of {status.beta_target:g}" if beta is not None else ""

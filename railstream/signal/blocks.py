@@ -10,26 +10,28 @@ import numpy as np
 
 from railstream.fatigue.rainflow import DIRECTION, HIGH, LOW, find_reversals
 from railstream.jit import Array, Floats, Ints, kernel
-from railstream.signal import detector, filters
+from railstream.signal import detector, filters, screening
 from railstream.signal.detector import ABSENT, ACTIVE, IDLE, INTERRUPTED, LEAD
 from railstream.signal.lanes import WIDTH, fused, higher, load, lower, outside, pick, splat, store, total
 
 TRACE_POINTS = 1024
 _RINGING_BLOCKS = 3  # the notches ring for a moment when the interference is interrupted
 _PATCHED_SHARE = 0.05
+_LONE_BEYOND = 2
 _NOT_DENORMAL = 1e-20  # keeps the filter's state, on a silent channel, out of the slow subnormal floats
 
 TRACK = np.dtype(
     [
         *detector.DETECTOR_FIELDS,
+        *screening.FIELDS,
         ("held", "f8"),  # the last usable sample
         ("unusable", "i8"),  # samples of the block being filled that are missing or out of range
         ("beyond", "i8"),  # those out of range
         ("blanked", "i8"),  # blocks still to be set aside after a sample out of range
         ("absent", "i8"),  # blocks in a row without a usable sample
         ("ringing", "i8"),
-        ("missing", "i8"),  # samples lost since they were last collected, by cause
-        ("rejected", "i8"),
+        ("faulty_start", "i8"),  # the first faulty block since the lost samples were last collected
+        ("faulty_rows", "i8"),
         ("lost_from", "i8"),
         ("lost_until", "i8"),
         ("holes", "i8"),  # blocks of the episode that lost all their samples
@@ -80,7 +82,7 @@ def _repair(track: Any, raw: Floats, rows: int, section: int, done: int, blank_b
     for row in range(rows):
         value = raw[row, section]
         if track.blanked or np.isnan(value):
-            if not (track.missing or track.rejected or lost):
+            if track.lost_until <= track.lost_from:
                 track.lost_from = done + row
             track.lost_until = done + row + 1
             lost += 1
@@ -94,9 +96,46 @@ def _repair(track: Any, raw: Floats, rows: int, section: int, done: int, blank_b
         track.blanked -= 1
         track.rejected += lost
     else:
-        track.missing += lost
+        track.missing += lost - track.screened
     track.unusable, track.beyond = lost, 0
     track.ringing = _RINGING_BLOCKS
+
+
+@kernel
+def _check(
+    track: Any, limit: Any, raw: Floats, rows: int, section: int, done: int, found: Floats, faulty: Array
+) -> None:
+    """Screen a block that is not blanked already, and keep the first faulty one as it came."""
+    keeping = not track.faulty_rows
+    if keeping and (
+        track.unusable
+        or track.state
+        or track.jump
+        or found[screening.LARGEST, section] > limit.jump_mpa
+        or (track.mode == ACTIVE and found[screening.CHANGED, section] < rows - 1)
+        or abs(raw[0, section] - track.offset - track.sound) > limit.jump_mpa
+    ):
+        for row in range(rows):
+            faulty[section, row] = raw[row, section]
+        track.faulty_start = done
+    else:
+        keeping = False
+    if track.blanked or track.beyond > _LONE_BEYOND:
+        track.screened, track.jump, bad = 0, 0.0, True
+    else:
+        bad = screening.screen(track, limit, raw, rows, section, found)
+        track.unusable += track.screened
+        if track.screened >= track.beyond:
+            track.beyond = 0  # a lone wild sample is a spike, and must not cost the train around it
+        else:
+            track.spiked = max(track.spiked - track.screened, 0)
+        if bad and not track.screened:
+            track.lost_from, track.lost_until = (
+                track.lost_from if track.lost_until > track.lost_from else done,
+                done + rows,
+            )
+    if keeping and bad:
+        track.faulty_rows = rows
 
 
 @kernel
@@ -163,13 +202,18 @@ def _within_gate(turns: Floats, section: int, low: float, high: float, gate: flo
 def process_block(
     sos: Floats, primer: Floats, tunings: Array, counters: Ints, tracks: Array, filter_state: Floats,
     raw: Floats, turns: Floats, reversals: Floats, trace: Array, peaks: Array, clean: Floats, stats: Floats,
+    faults: Array, found: Floats, faulty: Array,
 ) -> bool:  # fmt: skip
     """Process the filled rows of `raw`. Returns whether a section needs collecting before the next block."""
     tuning = tunings[0]
     rows, done, slice_rows = counters[FILLED], counters[DONE], counters[SLICE]
     slices = (rows + slice_rows - 1) // slice_rows
+    screening.survey(raw, rows, found)
+    loaded = 0
     for section in range(len(tracks)):
         track = tracks[section]
+        loaded += track.mode == ACTIVE and not (track.suspect or track.state) and track.steady < 2
+        _check(track, faults[0], raw, rows, section, done, found, faulty)
         if track.unusable or track.blanked:
             _repair(track, raw, rows, section, done, tuning.bridged)
         if track.unusable < rows:
@@ -202,6 +246,11 @@ def process_block(
             track.envelope_low = min(low, track.envelope_low) if track.envelope_blocks else low
             track.envelope_high = max(high, track.envelope_high) if track.envelope_blocks else high
             track.envelope_blocks += 1
+            if deviation > faults[0].noise_mpa or track.suspect:
+                rough = found[screening.PATH, section] / rows
+                screening.listen(
+                    track, faults[0], rough, mean, deviation, loaded > (track.mode == ACTIVE and not track.suspect)
+                )
 
         if track.mode == ABSENT:
             detector.begin(track, LEAD, done, mean)
@@ -257,6 +306,7 @@ def advance(
     values: Floats, columns: Ints, factors: Floats, limits: Floats,
     sos: Floats, primer: Floats, tunings: Array, counters: Ints, tracks: Array, filter_state: Floats,
     raw: Floats, turns: Floats, reversals: Floats, trace: Array, peaks: Array, clean: Floats, stats: Floats,
+    faults: Array, found: Floats, faulty: Array,
 ) -> tuple[int, bool]:  # fmt: skip
     """Take all rows, or stop where a section needs collecting. Returns the rows taken, and whether it does."""
     first = 0
@@ -279,6 +329,9 @@ def advance(
             peaks,
             clean,
             stats,
+            faults,
+            found,
+            faulty,
         ):
             return first, True
     return first, False

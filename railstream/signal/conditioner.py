@@ -7,7 +7,7 @@ import numpy as np
 
 from railstream.fatigue.rainflow import FRESH_TURN, undecided
 from railstream.jit import Array, Floats
-from railstream.signal import blocks, detector, filters
+from railstream.signal import blocks, detector, filters, screening
 from railstream.signal.detector import ABSENT, ACTIVE, IDLE, LEAD, RESTED
 from railstream.signal.lanes import padded
 from railstream.signal.scaling import Wiring
@@ -23,10 +23,12 @@ _PIECE_VALUES = 1 << 15
 class Lost(NamedTuple):
     """Samples that could not be used, and the sample numbers between which they lie."""
 
-    missing: int
-    rejected: int
+    by_reason: dict[str, int]
     first: int
     stop: int
+    sample_start: int
+    sample_mpa: Array
+    """The first faulty block, as it came."""
 
 
 class Picture(NamedTuple):
@@ -55,6 +57,8 @@ class Episode:
     complete: bool
     picture: Picture | None
     """None if the episode does not stand out as a passage."""
+    spoiled: bool
+    """It proved to be the gauge's noise."""
 
 
 class Conditioner:
@@ -76,12 +80,16 @@ class Conditioner:
         self._reversals = np.empty((sections, _REVERSAL_ROOM + self.block))
         self._trace = np.empty((sections, blocks.TRACE_POINTS, 2), np.float32)
         self._peaks = np.empty((sections, 2, self.block), np.float32)
+        self._faulty = np.empty((sections, self.block))
         self._arrays: tuple[Any, ...] = (
             *self._chain,
             *(self._tuning, self._counters, self._tracks, self._filter_state, self._raw, self._turns),
             *(self._reversals, self._trace, self._peaks),
             np.empty_like(self._raw),
             np.empty((2 + 2 * slices, padded(sections))),
+            screening.limits(detection, self.block, rate_hz),
+            np.empty((screening.SUM + 1, padded(sections))),
+            self._faulty,
         )
 
     @property
@@ -91,7 +99,8 @@ class Conditioner:
 
     @property
     def drift(self) -> Floats:
-        return self._tracks["drift"]
+        """With the baseline's steps."""
+        return np.asarray(self._tracks["drift"] + self._tracks["offset"])
 
     def advance(self, values: Array, first: int, stop: int, wiring: Wiring) -> tuple[int, list[int]]:
         """Take rows until some sections must be collected. Returns the next row and those sections."""
@@ -127,6 +136,8 @@ class Conditioner:
             self._turns[section] = FRESH_TURN
         track["reversals"] = track["before"] = 0
         episode = self._episode(section) if ended and mode in (LEAD, ACTIVE) else None
+        if track["spoiled"]:
+            points = points[:before]
         if ended:
             self._restart(track, ended)
         if mode == IDLE:
@@ -144,7 +155,7 @@ class Conditioner:
             track["holes"] = 1  # what follows is the rest of a passage
         if track["mode"] in (IDLE, ABSENT):
             track["holes"] = 0
-        track["ended"] = track["trace_slices"] = 0
+        track["ended"] = track["trace_slices"] = track["spoiled"] = 0
 
     def _episode(self, section: int) -> Episode:
         track, tuning = self._tracks[section], self._tuning[0]
@@ -174,6 +185,7 @@ class Conditioner:
             first=now["mode"] == LEAD,
             complete=began_at_rest and ended_at_rest and not now["holes"],
             picture=picture,
+            spoiled=bool(now["spoiled"]),
         )
 
     def _trace_points(self, section: int) -> int:
@@ -191,9 +203,25 @@ class Conditioner:
 
     def collect_lost(self, section: int) -> Lost:
         track = self._tracks[section]
-        lost = Lost(*(int(track[name]) for name in ("missing", "rejected", "lost_from", "lost_until")))
-        track["missing"] = track["rejected"] = 0
-        return lost
+        first, stop, start, rows = (
+            int(track[name]) for name in ("lost_from", "lost_until", "faulty_start", "faulty_rows")
+        )
+        counts = (
+            {reason: int(track[name]) for name, reason in screening.REASONS.items() if track[name]}
+            if stop > first
+            else {}
+        )
+        for name in (*screening.REASONS, "lost_from", "lost_until", "faulty_rows") if stop > first else ():
+            track[name] = 0
+        return Lost(counts, first, stop, start, self._faulty[section, :rows].copy())
+
+    def condemn_if_flat(self, section: int, samples: int) -> bool:
+        """It should have felt a train. If its last `samples` were all equal, it is stuck until it moves."""
+        track = self._tracks[section]
+        flat = bool(track["flat"] >= samples - 1 > 0 and track["state"] == screening.SOUND)
+        if flat:
+            track["state"] = screening.STUCK
+        return flat
 
     def save(self) -> dict[str, Any]:
         """Only the parts of the buffers that are in use."""
@@ -205,6 +233,7 @@ class Conditioner:
             "filter": self._filter_state[:, : len(tracks)],
             "raw": self._raw[: self._counters[blocks.FILLED], : len(tracks)],
             "turns": self._turns,
+            "faulty": [row[:used] for row, used in zip(self._faulty, tracks["faulty_rows"], strict=True)],
             "reversals": [row[:used] for row, used in zip(self._reversals, tracks["reversals"], strict=True)],
             "trace": [row[: self._trace_points(index)] for index, row in enumerate(self._trace)],
             "peaks": [row[:, :used] for row, used in zip(self._peaks, rows, strict=True)],
@@ -217,6 +246,8 @@ class Conditioner:
         self._filter_state[:, : len(self._tracks)] = saved["filter"]
         self._raw[: len(saved["raw"]), : len(self._tracks)] = saved["raw"]
         self._turns[:] = saved["turns"]
+        for row, kept in zip(self._faulty, saved["faulty"], strict=True):
+            row[: len(kept)] = kept
         for section, (points, trace, peak) in enumerate(
             zip(saved["reversals"], saved["trace"], saved["peaks"], strict=True)
         ):

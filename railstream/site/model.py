@@ -84,6 +84,7 @@ class AlertRule(Settings):
         "beta",
         "damage",
         "response_ratio",
+        "sensor",
     ]
     name: Name | None = None
     limit: Positive | None = None
@@ -110,6 +111,7 @@ DEFAULT_ALERTS = (
     AlertRule(rule="beta", severity="critical"),
     AlertRule(rule="damage", severity="critical"),
     AlertRule(rule="response_ratio"),
+    AlertRule(rule="sensor"),
 )
 
 
@@ -199,6 +201,8 @@ class Detection(Settings):
     max_drift_mpa_per_min: NotNegative = 1.0
     count_thermal_cycles: bool = False
     gate_mpa: NotNegative = 1.0
+    max_jump_mpa: Positive = 10.0
+    max_noise_mpa: Positive = 4.0
 
 
 class Bridge(Settings):

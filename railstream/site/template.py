@@ -35,7 +35,7 @@ _SECTION = {
 }
 _EXAMPLES = {"passages_per_day": 60, "rate_hz": 600, "timezone": "Europe/Oslo"}
 _ALERTS = """\
-# Without a [[bridge.alert]], the rules damage_budget, unusual_rate, beta and damage apply.
+# Without a [[bridge.alert]], the rules damage_budget, unusual_rate, beta, damage and sensor apply.
 # Listing any replaces them all.
 # [[bridge.alert]]
 # rule = "passage_stress"

@@ -61,11 +61,30 @@ def test_slow_crossings_and_a_parked_load_on_the_test_bridge(data):
         ("scb_fbg_bridge/20220414-1300 02-SCB.txt.gz", 72, 20, 12_000),
         ("catman_ascii/init_sample_1_test_2.asc", 10, 50, 38_730),
         ("rainflow_wafo/sea.dat", 1, 4, 9524),
+        ("campbell_tob/TOB1_full10.dat", 12, 200, 200),
+        ("tdms_owilab/good_tdms_1.tdms", 8, 30, 18_000),
+        ("tdms_nptdms/raw1.tdms", 7, 50_000, 2000),
+        ("catman_bin/4byteJob1_2022_04_12_13_31_47.bin", 8, 300, 100),
+        ("dewesoft/test_acc_001.dxd", 3, 100, 60_000),
+        ("matlab_mat/truck_accel_run14.mat", 2, None, 88_199),
     ],
 )
 def test_inspect(data, file, channels, rate_hz, samples):
     found = cli("inspect", data / file, "--json").json["channels"]
     assert [(channel["rate_hz"], channel["samples"]) for channel in found] == [(rate_hz, samples)] * channels
+
+
+def test_the_footbridges_dropouts_add_nothing(data):
+    found = sections(data / "scb_fbg_bridge", "--unit", "um/m")
+    lost = {name: f["lost_s"] for name, s in found.items() for f in s["faults"] if f["kind"] == "spikes or dropouts"}
+    # Counted in the file: the samples more than 60 units from their channel's median.
+    assert len(lost) == 23 and (lost["B-S-04"], lost["W-S-01"]) == pytest.approx((1 / 20, 505 / 20))
+    assert all(s["damage"] == 0 and s["max_range_mpa"] < 15 for s in found.values())
+
+
+def test_a_wrong_unit_is_a_fault_not_a_quiet_bridge(data):
+    found = sections(data / "lerelva_ntnu/1603161045.txt", "--unit", "um/m")
+    assert all("wrong unit" in s["faults"][0]["kind"] and s["coverage"] < 0.1 for s in found.values())
 
 
 def test_count_passes_over_the_time_column(data):

@@ -174,10 +174,11 @@ def test_overloads_and_damage_by_vehicle():
 
 def test_history_feeds_life_and_beta():
     history = [{"years": 10, "mix": "standard", "mt_per_year": 24.964 / 2}, {"years": 5, "mix": "standard"}]
-    new, old = (run(site(BEAM, service_years=3, **more), [WEEK]).status for more in ({}, {"history": history}))
+    known = {"reliability": {"variables": {"traffic": {"cov": 0}}}}  # as the history's traffic is
+    new, old = (run(site(BEAM, known, service_years=3, **more), [WEEK]).status for more in ({}, {"history": history}))
     assert old.prior_damage == pytest.approx(10 * 0.04604, rel=1e-3)
     assert new.remaining_life_years - old.remaining_life_years == pytest.approx(10, abs=0.05)
-    assert old.beta == pytest.approx(run(site(BEAM, service_years=13), [WEEK]).status.beta, abs=0.01)
+    assert old.beta == pytest.approx(run(site(BEAM, known, service_years=13), [WEEK]).status.beta, abs=0.01)
 
 
 def simulated(hours, **more):

@@ -10,7 +10,7 @@ from pyarrow import parquet
 
 from railstream.clock import NS, to_ns
 from railstream.errors import RailstreamError
-from railstream.recordings.campaign import open_recording
+from railstream.recordings.campaign import open_file
 from railstream.recordings.table import ReadOptions
 from railstream.units import recognise
 
@@ -19,7 +19,7 @@ VALUES = np.round(np.random.default_rng(0).normal(0, 50, 300), 2)
 
 
 def read(path, **options):
-    recording, warnings = open_recording(path, ReadOptions(**options)), []
+    (recording,), warnings = open_file(path, ReadOptions(**options)), []
     parts = list(recording.samples(list(recording.channels), warnings.append))
     return recording, parts, warnings
 

@@ -28,7 +28,8 @@ def test_without_a_baseline_the_engine_counts_as_the_rainflow_package_does(seed)
     random = np.random.default_rng(seed)
     trains = [(t, random.uniform(1, 40), random.uniform(-90, 90)) for t in range(10, 900, 60)]
     signal = humps(1000, trains, noise=0.1, seed=seed) + humps(1000, [(200, 90, 30)]) * random.normal(size=100_000)
-    settings = bridge(filter=NO_FILTER, detection={"gate_mpa": 0, "count_thermal_cycles": True})
+    unscreened = {"max_jump_mpa": 1e6, "max_noise_mpa": 1e6}  # such noise would be set aside
+    settings = bridge(filter=NO_FILTER, detection={"gate_mpa": 0, "count_thermal_cycles": True} | unscreened)
     status, expected = run(settings, frame(signal)).status, peer.count_cycles(signal)
     assert status.cycles == sum(n for _, n in expected)
     assert status.damage == pytest.approx(sum(n / en1993_life(size) for size, n in expected), rel=1e-9)

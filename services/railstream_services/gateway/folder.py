@@ -13,7 +13,7 @@ from pathlib import Path
 
 from railstream.errors import RailstreamError
 from railstream.frames import Frame, StrainFrame
-from railstream.recordings import campaign, playback
+from railstream.recordings import campaign, catman, playback
 from railstream.recordings.campaign import Findings
 from railstream.recordings.feeds import Feed
 from railstream.recordings.table import CUT_SHORT, ReadOptions
@@ -26,7 +26,7 @@ _REST = 4.0  # times as long as the last look took, at least
 _FINISHED_AFTER_S = 600.0
 _ENOUGH_BYTES = 1 << 16  # for the layout and the rate of a file that is still growing
 _IN_STEP_S = 600.0
-_PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"PAR1")
+_NOT_LINES = (b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b'"TOB', b"TDSm", b"\x89HDF", b"MATLAB", b"MULTI_STREAM")
 _UNFINISHED_SUFFIXES = (".part", ".partial", ".filepart", ".crdownload")
 _MOST_TROUBLES = 20
 
@@ -57,7 +57,8 @@ class _File:
 
     def ends_a_line(self) -> bool:
         with self.path.open("rb") as file:
-            packed = file.read(4).startswith(_PACKED)
+            start = file.read(512)
+            packed = start.startswith(_NOT_LINES) or start.startswith(catman.MAGICS)
             file.seek(max(self.size - 4, 0))
             return packed or file.read(4).rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
 
