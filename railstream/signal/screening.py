@@ -213,6 +213,8 @@ def screen(track: Any, limit: Any, raw: Floats, rows: int, section: int, found: 
         if track.suspect > 2:  # the first quiet block may still hold the end of the noise
             track.state, track.suspect = SOUND, 0
         track.flat, track.jump = 0, 0.0
+        if np.isfinite(path):
+            track.last = track.sound = raw[rows - 1, section]
     elif (
         track.jump
         or not np.isfinite(path)

@@ -134,5 +134,5 @@ def test_axles_and_gauges_through_kafka_equal_replay(kafka, tmp_path):
             assert ours[name] == pytest.approx(theirs[name], rel=1e-9)
         # Rounding puts a few cycles from axles on the other side of an edge of the spectrum's classes.
         assert ours["beta"] == pytest.approx(theirs["beta"], abs=1e-5)
-        assert ours["axles"].get("ratio") == pytest.approx(theirs["axles"].get("ratio"), rel=1e-9)
+        assert ours["axles"].get("ratio", 0) == pytest.approx(theirs["axles"].get("ratio", 0), rel=1e-9)
     assert live["traffic"][0]["untrusted"] == replayed["traffic"][0]["untrusted"] != {}

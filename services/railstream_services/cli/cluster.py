@@ -139,11 +139,12 @@ def simulator(
     broker, process = options.broker(kafka), options.process(metrics_host, metrics_port)
 
     def session() -> None:
-        topics, now_ns = prepare(broker), int(time.time()) * NS
+        topics, now_ns, started = prepare(broker), int(time.time()) * NS, time.monotonic()
         # History only for a new installation: more of it, laid between the trains already counted, would add damage.
         with closing(broker.read(topics.readings, range(topics.partitions))) as readings:
             days = 0.0 if next(readings, None) else history_days
-        frames = chain(live.history(now_ns, days, seed), publisher.paced(live.live(now_ns, seed), 1, process))
+        coming = publisher.paced(live.live(now_ns, seed), 1, process, now_ns, started)
+        frames = chain(live.history(now_ns, days, seed), coming)
         with closing(Sender(broker)) as sender:
             publisher.publish(sender, topics, frames, process)
 
