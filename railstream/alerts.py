@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from railstream.clock import DAY_S, HOUR_S, NS, YEAR_S
+from railstream.clock import DAY_S, HOUR_S, NS, WEEK_S, YEAR_S
 from railstream.fatigue.history import WINDOWS_S, History
 from railstream.results import Alert, Passage, Status
 from railstream.site.model import AlertRule
@@ -18,6 +18,7 @@ _WEEK_DAYS = 7
 _USUAL_DEVIATIONS = 4.0
 _LEAST_UNUSUAL = 0.01  # of the affordable rate: on a section with next to no damage, one cycle is no news
 _HYSTERESIS = {"beta": 0.03, "damage": 0.02}
+_FIRST_WEEK_BETA = 0.5  # so short a record lowers β by itself, and a few more days will put that right
 _RATIO_SHIFT = 0.05
 _FEW_MISSING_S = 5.0
 _RATE_HYSTERESIS = 0.2
@@ -94,7 +95,10 @@ def _beta(rule: AlertRule, status: Status, history: History) -> Reading | None:
     value = status.beta_beyond if status.beta is None else status.beta
     if value is None:
         return None
-    return Reading(value, rule.limit or status.beta_target, "β at the end of service", "the target", True)
+    limit, against = rule.limit or status.beta_target, "the target"
+    if status.covered_s < WEEK_S:
+        limit, against = limit - _FIRST_WEEK_BETA, "the first week's limit"
+    return Reading(value, limit, "β at the end of service", against, True)
 
 
 def _damage(rule: AlertRule, status: Status, history: History) -> Reading | None:

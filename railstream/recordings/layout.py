@@ -15,6 +15,7 @@ from railstream.recordings.table import Column, Kind, split_heading
 SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_CELLS = 600
+_SPREADSHEET_ERRORS = ("#N/A", "#NUM!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NULL!")
 _COMMENTS = ("#", "%", "//")
 
 
@@ -45,7 +46,7 @@ def is_blank(line: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    return line.startswith(_COMMENTS) and not line.upper().startswith(("#N/A", "#NUM"))
+    return line.startswith(_COMMENTS) and not line.upper().startswith(_SPREADSHEET_ERRORS)
 
 
 def _width(rows: list[list[str]]) -> int:
@@ -147,6 +148,12 @@ def _header(preamble: list[str], delimiter: str, kinds: list[Kind]) -> list[tupl
     return headings
 
 
+def _holds_numbers(headings: list[tuple[str, str]] | None) -> bool:
+    """Gauges may be named by numbers, but then beside a time."""
+    names = [name for name, _ in headings or ()]
+    return "number" in map(cells.kind, names) and not any(map(is_time_name, names))
+
+
 def detect(lines: list[str], decimal: str | None) -> Layout:
     filled = [(number, line) for number, line in enumerate(lines) if not is_blank(line)]
     content = [line for _, line in filled if not is_comment(line)]
@@ -174,6 +181,9 @@ def detect(lines: list[str], decimal: str | None) -> Layout:
         raise RailstreamError("no rows of numbers were found")
     preamble = [line for number, line in filled if number < first]
     headings = _header(preamble, delimiter, kinds)
+    # A first row with one bad cell is no header, if there is a better one above it.
+    if _holds_numbers(headings) and (above := _header(preamble[:-1], delimiter, kinds)) and not _holds_numbers(above):
+        headings, first = above, filled[len(preamble) - 1][0]
 
     one_heading = headings is None or (width == 2 and units.is_unit(headings[1][0]))
     if pairs and one_heading and decimal is None and not any(",-" in line for line in tail):

@@ -21,7 +21,8 @@ def read_numbers(path: Path, options: ReadOptions, most_rows: int = _MOST_ROWS) 
     """Every column of numbers, without the rows that are empty. A cell that is no number is refused."""
 
     def refuse(problem: str) -> None:
-        raise RailstreamError(problem + "; end it with a line break if it is whole" * (CUT_SHORT in problem))
+        cause = problem.removesuffix(", and was left out")
+        raise RailstreamError(cause.replace(CUT_SHORT, "looks cut short; end it with a line break if it is whole"))
 
     table = open_table(path, options)
     places = [index for index, column in enumerate(table.columns) if column.kind == "number"]

@@ -44,7 +44,11 @@ def test_mistakes(spectrum, tmp_path):
     assert cli(*spectrum, "--detail", 80, "--set", "strenght=normal(1,0.1)").refused("Did you mean 'strength'")
     assert cli(*spectrum, "--detail", 80, "--target", "cc9").refused("preset")
     assert cli("assess", tmp_path).refused("holds no railstream.db")
-    for text, words in (("range_mpa,cycles\n1,2\n", "cycles_per_year"), ("range_mpa,cycles_per_year\n1,-2\n", "row 1")):
+    for text, words in (
+        ("range_mpa,cycles\n1,2\n", "cycles_per_year"),
+        ("range_mpa,cycles_per_year\n1,-2\n", "row 1"),
+        ("range_mpa,cycles_per_year\n#DIV/0!,5.5\n1.5,2\n2.5,1\n", "line 2: '#DIV/0!'"),
+    ):
         (tmp_path / "s.csv").write_text(text)
         assert cli(*spectrum, "--detail", 80).refused(words)
 

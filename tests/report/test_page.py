@@ -22,7 +22,9 @@ def test_the_demo_raises_the_rate_alert_and_reports_it(tmp_path, browser):
     assert all(s["beta"] and s["damage_per_year"] and s["return_level"] for s in summary["sections"])
 
     browser.get((tmp_path / "report.html").as_uri())
-    assert len(drawn(browser)) == 27
+    captions = drawn(browser)
+    assert len(captions) == browser.page_source.count("<figure>") == 42
+    assert captions.count("β in the years to come") == captions.count("Return levels") == 3
     assert "Simulated data" in browser.page_source and "unusual_rate" in browser.find_element("id", "alerts").text
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert browser.get_log("browser") == []
