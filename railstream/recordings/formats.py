@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from railstream.errors import RailstreamError
-from railstream.recordings import campbell, catman, libraries, parquet, signals, workbook
+from railstream.recordings import campbell, catman, dewesoft, libraries, parquet, signals, workbook
 from railstream.recordings.table import ReadOptions, Table
 from railstream.recordings.text import TextTable
 
@@ -13,7 +13,7 @@ _SIGNAL_FORMATS: tuple[tuple[tuple[bytes, ...], str, signals.Reader], ...] = (
     ((b"TDSm",), "TDMS", libraries.tdms),
     ((b"\x89HDF\r\n", b"MATLAB 7.3"), "HDF5", libraries.hdf5),
     ((b"MATLAB 5.0",), "MATLAB", libraries.matlab),
-    ((b"MULTI_STREAM_FILE",), "Dewesoft", libraries.dewesoft),
+    ((b"MULTI_STREAM_FILE",), "Dewesoft", dewesoft.read),
     (catman.MAGICS, "catman", catman.read),
 )
 

@@ -1,4 +1,4 @@
-"""TDMS, HDF5, MATLAB and Dewesoft, each through the library that reads it."""
+"""TDMS, HDF5 and MATLAB, each through the library that reads it."""
 
 import re
 import zlib
@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -161,36 +160,3 @@ def matlab(path: Path) -> Iterator[list[Signal]]:
     yield _unnamed_if_one_matrix(
         [one for name, value in variables.items() for one in _of_array(name, value, "", timing)]
     )
-
-
-@lru_cache(1)
-def _dewesoft(path: Path, stamp: tuple[int, int]) -> list[Signal]:
-    """The rate comes from each channel's own times: the file's is that of its fastest channel."""
-    dw, found = library("dwdatareader"), []
-    with dw.DWFile(str(path)) as file:
-        origin_ns = to_ns(file.info.start_measure_time)
-        for name, channel in ((name, file[name]) for name in file):
-            if type(channel) is not dw.DWChannel or channel.array_size != 1 or channel.number_of_samples < 2:
-                continue
-            seconds, values = channel.scaled()
-            period = float(np.median(np.diff(seconds)))
-            if period > 0 and abs(np.diff(seconds) - period).max() < 0.01 * period:
-                timing = Timing(
-                    float(f"{(len(seconds) - 1) / (seconds[-1] - seconds[0]):.9g}"),
-                    origin_ns + round(seconds[0] * 1e6) * 1000,
-                )
-                found.append(Signal(name, channel.unit, len(values), values.__getitem__, timing))
-                continue
-            # Triggered or asynchronous storing: the rows keep their own times.
-            times = (origin_ns + np.rint(seconds * 1e6).astype(np.int64) * 1000).astype("datetime64[ns]")
-            same = [one.read(slice(None)) for one in found if one.dates and one.length == len(times)]
-            if same and not np.array_equal(same[0], times):
-                raise RailstreamError(f"the channel '{name}' has uneven times of its own; export it as text")
-            found += [] if same else [Signal("time", "", len(times), times.__getitem__, dates=True)]
-            found.append(Signal(name, channel.unit, len(values), values.__getitem__))
-    return found
-
-
-@contextmanager
-def dewesoft(path: Path) -> Iterator[list[Signal]]:
-    yield _dewesoft(path, (path.stat().st_size, path.stat().st_mtime_ns))

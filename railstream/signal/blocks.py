@@ -249,7 +249,13 @@ def process_block(
             if deviation > faults[0].noise_mpa or track.suspect:
                 rough = found[screening.PATH, section] / rows
                 screening.listen(
-                    track, faults[0], rough, mean, deviation, loaded > (track.mode == ACTIVE and not track.suspect)
+                    track,
+                    faults[0],
+                    raw[:rows, section],
+                    rough,
+                    mean,
+                    deviation,
+                    loaded > (track.mode == ACTIVE and not track.suspect),
                 )
 
         if track.mode == ABSENT:

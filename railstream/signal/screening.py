@@ -59,6 +59,7 @@ _CERTAIN_MPA = 200.0  # a jump that needs no further evidence, about 1000 µm/m
 _PROOF_ROWS = 3
 _STEP_S, _STUCK_S, _STUCK_ROWS, _PERSISTING_S = 2.0, 5.0, 200, 4.0
 _CLIPPED_MPA = 5.0
+_TONE = 0.2  # white noise gives 1
 _FAINT_MPA, _AUDIBLE_MPA = 5e-4, 3e-3
 _REST_MEMORY = 0.99
 _COARSE = 0.6  # a gauge that repeats itself more often than this at rest proves nothing by doing so
@@ -249,12 +250,25 @@ def screen(track: Any, limit: Any, raw: Floats, rows: int, section: int, found: 
 
 
 @kernel
-def listen(track: Any, limit: Any, rough: float, mean: float, deviation: float, witnessed: bool) -> None:
-    """After the filter: a loud signal that is rough, carries no load and stirs no other gauge is noise."""
+def _is_one_tone(column: Floats) -> bool:
+    """In a sine, the neighbours of each difference add up to a fixed multiple of it. In noise they do not."""
+    own = shared = around = 0.0
+    for row in range(3, len(column)):
+        middle = column[row - 1] - column[row - 2]
+        sides = column[row] - column[row - 3] - middle
+        own, shared, around = own + middle * middle, shared + middle * sides, around + sides * sides
+    return bool(around * own - shared * shared < _TONE * own * own)
+
+
+@kernel
+def listen(
+    track: Any, limit: Any, column: Floats, rough: float, mean: float, deviation: float, witnessed: bool
+) -> None:
+    """After the filter: a loud signal that is rough, is no tone, carries no load and stirs no other gauge is noise."""
     noisy = deviation > limit.noise_mpa and rough > deviation and abs(mean - track.rest) < 0.75 * deviation
     if track.state != SOUND:
         return
-    if noisy and not witnessed:
+    if noisy and not witnessed and not _is_one_tone(column):
         track.suspect += 1
         if track.suspect >= limit.persisting:
             track.spoiled = (

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -75,6 +77,25 @@ def test_what_if_on_a_store(store):
     level = next(one for one in replayed["sections"] if one["id"] == "girder")["return_level"]["level"]
     assert cli("extremes", folder, "--section", "girder", "--json").json["return_levels"][0]["level"] == level
     assert cli("extremes", folder).refused("--section")
+
+
+def test_a_gauge_calibrates_the_model_of_a_section_without_one(store, tmp_path):
+    folder, replayed = store
+    shutil.copytree(folder, tmp_path / "out")
+    text, betas = (folder.parent / "c/site.toml").read_text(), []
+    for setting in (
+        '"girder", model_correlation = 0',
+        '"girder", model_correlation = 0.9',
+        '"none", model_correlation = 1',
+    ):
+        own = f'id = "cross girder"\nreliability = {{ calibrated_by = {setting} }}'
+        (tmp_path / "site.toml").write_text(text.replace('id = "cross girder"', own))
+        outcome = cli(
+            "replay", folder.parent / "c", "--site", tmp_path / "site.toml", "--out", tmp_path / "out", "--json"
+        )
+        betas.append(outcome.code or outcome.json["sections"][-1]["beta"])
+    assert betas[0] == pytest.approx(replayed["sections"][-1]["beta"]) and betas[1] > betas[0] + 0.3
+    assert outcome.refused("'none' is not a section with both")
 
 
 def test_return_levels_of_a_table(tmp_path):

@@ -141,6 +141,15 @@ def test_wheel_flats_are_kept(hertz):
     assert screened.damage > 1.05 * sound().damage
 
 
+@pytest.mark.parametrize(("rate", "hertz"), [(20, 5.3), (100, 31), (250, 55)])
+def test_a_long_vibration_near_the_limit_of_the_rate_is_no_noise(rate, hertz):
+    """As wind excites a hanger: about the level of rest, and felt by no other gauge."""
+    swell = humps(120, [(20, 80, 25)], rate)
+    values = swell * np.sin(2 * np.pi * hertz * np.arange(len(swell)) / rate) + humps(120, [], rate, noise=0.2)
+    status = run(bridge(), frame(values, rate=rate)).status
+    assert not status.faults and status.max_range_mpa > 45
+
+
 def test_hours_of_trains_and_interference_raise_no_fault():
     frames = [replace(one, bridge="b") for one in Campaign(3, 5, 400).frames()]
     outcome = run(bridge(frames[0].channels, unit="um/m"), frames)

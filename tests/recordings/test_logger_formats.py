@@ -96,6 +96,13 @@ def test_real_files_begin_when_they_say(data):
     assert (stated["min"], stated["max"]) == (-0.007484036032110453, 0.008403714746236801)  # its own properties
 
 
+def test_a_file_that_crashes_dewesofts_library_is_skipped(data, tmp_path):
+    (tmp_path / "cut.dxd").write_bytes((data / "dewesoft/test_acc_001.dxd").read_bytes()[:400_000])
+    tdms(tmp_path / "good.tdms")
+    found = cli("replay", tmp_path, "--json").json
+    assert found["sections"][0]["passages"] == 1 and "cut.dxd: Dewesoft's library cannot" in found["skipped_files"][0]
+
+
 def test_channels_at_different_rates_all_count_and_only_once(tmp_path):
     with TdmsWriter(path := tmp_path / "mixed.tdms") as writer:
         slow = WAVE | {"wf_increment": 0.04}
