@@ -130,10 +130,8 @@ def _check(
         else:
             track.spiked = max(track.spiked - track.screened, 0)
         if bad and not track.screened:
-            track.lost_from, track.lost_until = (
-                track.lost_from if track.lost_until > track.lost_from else done,
-                done + rows,
-            )
+            track.lost_from = track.lost_from if track.lost_until > track.lost_from else done
+            track.lost_until = done + rows
     if keeping and bad:
         track.faulty_rows = rows
 

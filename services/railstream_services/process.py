@@ -1,10 +1,13 @@
 """What every service has: a log, a clean stop, and /metrics, /healthz and /readyz."""
 
+import faulthandler
 import logging
+import os
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import prometheus_client as prometheus
@@ -13,7 +16,7 @@ from railstream.errors import RailstreamError
 
 log = logging.getLogger("railstream")
 
-_STUCK_S, _JOIN_S = 300.0, 15.0
+_STUCK_S, _HUNG_S, _JOIN_S = 300.0, 900.0, 15.0
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 15.0
 
 
@@ -77,6 +80,25 @@ class Process:
             thread.join(_JOIN_S)
         if self._failure:
             raise self._failure
+
+    @contextmanager
+    def watchdog(self, limit_s: float = _HUNG_S) -> Iterator[None]:
+        """Exit if the loop hangs, for the supervisor to start it again. The Kafka client has waits without a limit."""
+        over = threading.Event()
+
+        def watch() -> None:
+            while not over.wait(limit_s / 10):
+                if time.monotonic() - self._turned > limit_s:
+                    log.error("hung for %g s; exiting", limit_s)
+                    faulthandler.dump_traceback()
+                    os._exit(1)
+
+        self.turn()
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            yield
+        finally:
+            over.set()
 
     def turn(self) -> None:
         self._turned = time.monotonic()

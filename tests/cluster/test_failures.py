@@ -1,15 +1,20 @@
 """Nothing is lost or counted twice, whatever happens to the monitors and the broker."""
 
 import signal
+import subprocess
+import sys
 import time
 
 import kafka as client
 import numpy as np
 import pytest
+from kafka.errors import KafkaTimeoutError
 
 from railstream import wire
 from railstream.engine.bridge import Engine
 from railstream_services.cluster import checkpoints
+from railstream_services.cluster.clients import Broker
+from railstream_services.cluster.group import Member
 from tests import fleet
 from tests.servers import until
 
@@ -191,3 +196,21 @@ def test_the_marker_is_not_trusted_beyond_the_checkpoint_that_it_relied_on():
     for position, resume in (((0, 50, 3), 90), ((0, 20, 1), 20), ((0, 120, 9), 120), ((1, -1, 0), -1)):
         saved.checkpoints["b"] = checkpoints.Checkpoint(checkpoints.Position(*position), b"")
         assert saved.resume("b") == resume
+
+
+def test_a_member_that_cannot_join_says_so(kafka):
+    if not kafka.server:
+        pytest.skip("it pauses the broker")
+    settings = kafka.broker.settings.model_copy(update={"timeout_s": 1})
+    member = Member(Broker(kafka.address, settings), "group", kafka.topics.readings, None)
+    kafka.server.pause()
+    with pytest.raises(KafkaTimeoutError, match="could not join"):
+        until(lambda: member.poll().records)
+    kafka.server.resume()
+    member.close(for_good=True)
+
+
+def test_a_hung_loop_ends_its_process():
+    code = "import time; from railstream_services.process import Process\nwith Process().watchdog(0.2): time.sleep(60)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert done.returncode == 1 and "hung for 0.2 s" in done.stderr

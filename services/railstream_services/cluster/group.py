@@ -55,6 +55,7 @@ class Member:
         self._broker, self._group, self.topic, self._instance_id = broker, group, topic, instance_id
         self.timeout_ms = round(1000 * broker.settings.timeout_s)
         self._listener = _Listener()
+        self._was_joined = time.monotonic()
         self.consumer = broker.consumer(
             group_id=group,
             group_instance_id=instance_id,
@@ -78,16 +79,26 @@ class Member:
         return {place.partition for place in self.consumer.assignment()}
 
     def poll(self) -> Polled:
+        self._was_joined = time.monotonic() if self.joined else self._was_joined
         polled, deadline = self.consumer.poll(_POLL_MS), time.monotonic() + _JOINING_S
         # kafka-python joins all over again if a join completes between two polls, so we poll on while it runs.
         while not (polled or self.joined) and time.monotonic() < deadline:
             polled = self.consumer.poll(_JOINING_POLL_MS)
+        self._check_membership()
         if not polled:
             time.sleep(_IDLE_S)  # not every broker holds a fetch back until there is something to give
         listener = self._listener
         with listener.lock:
             given, lost, listener.given, listener.lost = listener.given, listener.lost, set(), set()
         return Polled({place.partition: records for place, records in polled.items()}, given, lost)
+
+    def _check_membership(self) -> None:
+        """The client would try to join for ever, and in silence. A dead member holds a join up for one session."""
+        now, settings = time.monotonic(), self._broker.settings
+        if self.joined:
+            self._was_joined = now
+        elif now - self._was_joined > 2 * settings.session_timeout_s + settings.timeout_s:
+            raise errors.KafkaTimeoutError(f"could not join the group {self._group}")
 
     def seek(self, partition: int, offset: int) -> None:
         # If the partition has just gone, the next poll says so.
@@ -129,7 +140,8 @@ def persist(process: Process, broker: Broker, session: Callable[[], None], patie
     """Run sessions until one returns. Each starts from what Kafka holds, so a failure needs no other repair."""
     while not process.stopping:
         try:
-            session()
+            with process.watchdog():
+                session()
         except (errors.KafkaError, ssl.SSLError) as error:
             if is_fatal(error) or isinstance(error, ssl.SSLError) or not (patient or process.has_worked):
                 raise OutputError(broker.describe(error)) from None

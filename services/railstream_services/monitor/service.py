@@ -169,6 +169,7 @@ class Monitor:
         for record in self._broker.read(
             context.topics.results, sorted({context.topics.home(name) for name in engines})
         ):
+            self._process.turn()
             if (record.key or b"").startswith(b'["alert"') and json.loads(record.key)[1] in engines:
                 alerts[record.key] = wire.decode_result(record.value).as_dict()
         names = [bridge.id for bridge in self._site_file.site.bridge]
