@@ -13,7 +13,7 @@ from railstream.extremes.study import study
 from railstream.fatigue import life
 from railstream.fatigue.rainflow import join
 from railstream.reliability.forecast import forecast
-from railstream.reliability.limit_state import stated
+from railstream.reliability.limit_state import beyond, stated
 from railstream.reliability.variables import Evidence
 from railstream.results import Outlook, Status
 
@@ -63,7 +63,7 @@ def _by_code(ledger: Ledger, status: Status) -> dict[str, Any]:
         "damage_per_year": ledger.code_per_year[1],
         "remaining_life_years": None if years == float("inf") else years,
         "beta": stated(beta := limit_state(ledger, Evidence(1.0, is_static(ledger))).beta(cycles)),
-        "beta_beyond": None if stated(beta) is not None else 12.0 if beta > 0 else -12.0,
+        "beta_beyond": beyond(beta),
     }
 
 

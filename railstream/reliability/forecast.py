@@ -10,7 +10,7 @@ from scipy.special import log_ndtr, ndtri, ndtri_exp
 from railstream.fatigue import life
 from railstream.fatigue.rainflow import Cycles
 from railstream.jit import Floats
-from railstream.reliability.limit_state import LimitState, stated
+from railstream.reliability.limit_state import LimitState, beyond, stated
 from railstream.reliability.solvers import MAX_BETA
 
 HORIZON_YEARS = 10_000.0
@@ -62,7 +62,7 @@ def forecast(
     surviving = _given(searched, falling[0]) if now > -MAX_BETA else None
     return {
         "beta": stated(final),
-        "beta_beyond": None if math.isfinite(final) else math.copysign(MAX_BETA, final),
+        "beta_beyond": beyond(final),
         "beta_now": stated(now),
         "beta_given_survival": None if surviving is None else stated(float(_given(np.array(final), now))),
         "annual_beta": stated(float(annual.min())),

@@ -25,6 +25,11 @@ _PRIOR_ON_MEAN_BARS = 10 ** (6 - damage.LOG_N)  # the mean curve's damage over t
 Values = Mapping[str, Floats]
 
 
+def beyond(beta: float) -> float | None:
+    """The limit that a β lies beyond, if it does."""
+    return None if stated(beta) is not None else math.copysign(solvers.MAX_BETA, beta)
+
+
 def stated(beta: float) -> float | None:
     """For JSON, where a β beyond ±12 is null."""
     return beta if math.isfinite(solvers.within_reach(beta)) else None
@@ -57,10 +62,16 @@ class LimitState:
         columns = zip(self.variables.items(), (points @ self._mixing).T, strict=True)
         return {name: own.at(column.clip(-30, 30)).clip(_TINY) for (name, own), column in columns}
 
+    def _miner(self, cycles: Cycles) -> Callable[[Floats], Floats]:
+        """Miner's sum with the prior damage, as a function of the stress scale."""
+        if self.model == "houtenbos":
+            return damage.miner(damage.MEAN_BARS, cycles, self.prior_damage * _PRIOR_ON_MEAN_BARS)
+        return damage.miner(self.curve, cycles, self.prior_damage)
+
     def _damage(self, cycles: Cycles) -> Callable[[Floats, Values], Floats]:
         """Of the product of the stress factors, and the other variables."""
         if self.model == "houtenbos":
-            bars = damage.miner(damage.MEAN_BARS, cycles, self.prior_damage * _PRIOR_ON_MEAN_BARS)
+            bars = self._miner(cycles)
             return lambda scale, x: bars(scale) * 10 ** (damage.LOG_N - x["log_n"]).clip(-99, 99)
         if self.model == "verdenius":
             plate, stronger = damage.falling_threshold(self._with_prior(cycles)), self.curve.reference_mpa
@@ -68,7 +79,7 @@ class LimitState:
             return lambda scale, x: plate(scale * to_plate, x["fatigue_limit"]) / 10 ** x["log_c"].clip(max=99)
         parts = {name: Cycles(*np.array(cycles)[:, cycles.mean == at]) for at, name in enumerate(self.classes)}
         by_class = {name: damage.miner(self.curve, own) for name, own in parts.items()}
-        rest = damage.miner(self.curve, cycles.times(0) if self.classes else cycles, self.prior_damage)
+        rest = self._miner(cycles.times(0) if self.classes else cycles)
 
         def leander(scale: Floats, x: Values) -> Floats:
             scale = scale * x["strength"] ** (-1 / self.curve.slopes[0])
@@ -128,11 +139,7 @@ class LimitState:
         """After all of `cycles`; infinite beyond ±12."""
         if self._separated is None:
             return solvers.within_reach(self._sampled(cycles).beta)
-        if self.model == "houtenbos":
-            of = damage.miner(damage.MEAN_BARS, cycles, self.prior_damage * _PRIOR_ON_MEAN_BARS)
-        else:
-            of = damage.miner(self.curve, cycles, self.prior_damage)
-        return solvers.within_reach(quadrature.integrate(of, *self._separated))
+        return solvers.within_reach(quadrature.integrate(self._miner(cycles), *self._separated))
 
     def explain(self, cycles: Cycles) -> dict[str, Any]:
         """Every method side by side, with the design point and each variable's share of the uncertainty."""

@@ -103,8 +103,8 @@ class FolderInlet:
         if not any(file in steady or file.size >= _ENOUGH_BYTES for file in changed):
             return
         opened = {file: self._open(file, site) for file in changed if file in steady or file.size >= _ENOUGH_BYTES}
-        for file, due in list(self._put_off.items()):
-            if file not in opened and file.path not in self._troubled and due and any(opened.values()):
+        for file in list(self._put_off):
+            if file not in opened and file.path not in self._troubled and any(opened.values()):
                 opened[file] = self._open(file, site)  # a later file may show that this one is finished
         left = Counter({file: len(feeds) for file, feeds in opened.items()})
         streams = [(f.recording.start_ns, self._unsent(file, f, left)) for file in opened for f in opened[file]]
