@@ -1,6 +1,6 @@
 """What the engine reports. Kind, bridge, section and `key` identify a result, so a repeat overwrites."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -29,7 +29,7 @@ class Result:
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as JSON types."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {one.name: getattr(self, one.name) for one in fields(self)}
         if isinstance(values.get("trace"), Trace):
             values["trace"] = values["trace"].as_dict()
         return values
@@ -169,6 +169,10 @@ class Health(Result):
     usable: float
     noise_mpa: float | None
     baseline_mpa: float | None
+    lines: list[dict[str, float]] = field(default_factory=list)
+    """The interference that is being subtracted: `supply_hz`, `order`, `hz` as sampled, and amplitude `mpa`."""
+    spectra: dict[str, Any] | None = None
+    """Amplitudes at rest in steps of `step_hz`: `before_mpa` and `after_mpa` the subtraction."""
 
 
 @dataclass

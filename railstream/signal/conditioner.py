@@ -11,7 +11,7 @@ from railstream.signal import blocks, detector, filters, screening
 from railstream.signal.detector import ABSENT, ACTIVE, IDLE, LEAD, RESTED
 from railstream.signal.lanes import padded
 from railstream.signal.scaling import Wiring
-from railstream.site.model import Detection, Filter
+from railstream.site.signal import Detection, Filter
 
 _BLOCK_S = 0.24  # whole periods of 16.7 and 50 Hz, so they hardly move a block's mean
 _SLICES = 12

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from railstream.jit import Array, kernel
-from railstream.site.model import Detection
+from railstream.site.signal import Detection
 
 # A section's mode. LEAD is the episode at the start of data, before any level is known to be rest.
 ABSENT, LEAD, IDLE, ACTIVE = range(4)

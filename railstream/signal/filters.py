@@ -12,7 +12,7 @@ import numpy as np
 
 from railstream.jit import Floats, inline, kernel
 from railstream.signal.lanes import WIDTH, fused, load, splat, store
-from railstream.site.model import Filter
+from railstream.site.signal import Filter
 
 _HIGHEST_LOWPASS = 0.45  # of the sampling rate
 _HIGHEST_NOTCH = 0.49

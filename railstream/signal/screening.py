@@ -12,7 +12,7 @@ import numpy as np
 from railstream.jit import Array, Floats, kernel
 from railstream.signal.detector import ABSENT, ACTIVE, IDLE, LEAD
 from railstream.signal.lanes import WIDTH, higher, load, lower, outside, splat, store
-from railstream.site.model import Detection
+from railstream.site.signal import Detection
 
 # The reason for each field of a track that counts lost samples.
 REASONS = {

@@ -8,8 +8,9 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from railstream import units
 from railstream.errors import RailstreamError, suggestion
-from railstream.site.base import Factor, Name, NotNegative, Positive, Settings, unique
+from railstream.site.base import Factor, Name, Positive, Settings, unique
 from railstream.site.reliability import Reliability
+from railstream.site.signal import Detection, Filter
 from railstream.site.traffic import Axles, Detector, Influence, Mix, Period, TrainType
 
 SITE_FORMAT = 1
@@ -171,38 +172,6 @@ class Section(Settings):
 
     def is_served_by(self, channels: Collection[str]) -> bool:
         return bool(self.gauges) and all(name in channels for name in self.gauges)
-
-
-class Filter(Settings):
-    supply_hz: Annotated[float, Field(ge=0, le=1000)] = 16.7
-    harmonics: Literal["auto", "odd", "all"] = "auto"
-    notch_above_hz: NotNegative = 75.0
-    notch_width_hz: Annotated[float, Field(ge=0.1, le=10)] = 2.0
-    max_notches: Annotated[int, Field(ge=0, le=40)] = 12
-    lowpass_hz: NotNegative = 75.0
-    lowpass_order: Annotated[int, Field(ge=1, le=12)] = 4
-
-    @field_validator("supply_hz")
-    @classmethod
-    def _a_real_supply(cls, supply_hz: float) -> float:
-        if 0 < supply_hz < 10:
-            raise ValueError("a supply is 16.7, 50 or 60 Hz or near them; 0 turns the notches off")
-        return supply_hz
-
-
-class Detection(Settings):
-    min_peak_mpa: Positive = 2.0
-    noise_factor: Annotated[float, Field(ge=3, le=100)] = 6.0
-    rest_band_mpa: Positive = 0.5
-    pre_trigger_s: Annotated[float, Field(ge=0, le=5)] = 2.0
-    quiet_s: Annotated[float, Field(gt=0, le=300)] = 3.0
-    parked_s: Annotated[float, Field(gt=0, le=300)] = 30.0
-    max_parked_hours: Positive = 24.0
-    max_drift_mpa_per_min: NotNegative = 1.0
-    count_thermal_cycles: bool = False
-    gate_mpa: NotNegative = 1.0
-    max_jump_mpa: Positive = 10.0
-    max_noise_mpa: Positive = 4.0
 
 
 class Bridge(Settings):

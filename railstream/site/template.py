@@ -4,8 +4,9 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from railstream.site.model import SITE_FORMAT, Bridge, Detection, Filter, Section
+from railstream.site.model import SITE_FORMAT, Bridge, Section
 from railstream.site.reliability import Reliability
+from railstream.site.signal import Detection, Filter
 
 DEFAULT_DETAIL = 71.0
 

@@ -6,7 +6,7 @@ from railstream.clock import DAY_S, HOUR_S, NS
 from railstream.engine.bridge import Engine
 from railstream.simulation.campaign import Campaign
 from railstream.site.load import parse_site
-from railstream.site.model import Filter
+from railstream.site.signal import Filter
 from tests.support import MONDAY_NS, NO_FILTER, bridge, en1993_life, frame, humps, run
 
 HUMP = humps(10, [(2, 2, 1)], rate=50)

@@ -3,7 +3,8 @@ import pytest
 from scipy import signal
 
 from railstream.signal import filters
-from railstream.site.model import Bridge, Filter
+from railstream.site.model import Bridge
+from railstream.site.signal import Filter
 from tests.support import NO_FILTER, bridge, frame, humps, run
 
 UNGATED = {"gate_mpa": 0}
