@@ -22,6 +22,11 @@ def kernel(function: _F) -> _F:
     return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+def hot(function: _F) -> _F:
+    """A kernel that makes no arrays. It counts no references, which would cost more than a small kernel's work."""
+    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+
+
 def inline(function: _F) -> _F:
     """For a small helper of a kernel's inner loop."""
     return cast(_F, numba.njit(inline="always", error_model="numpy")(function))

@@ -13,7 +13,7 @@ from railstream.recordings import playback
 from railstream.recordings.campaign import Findings
 from railstream.recordings.feeds import AxleFeed, Feed
 from railstream.results import Passage
-from railstream.signal import filters
+from railstream.signal.conditioner import filtered
 from railstream.signal.scaling import mpa_per_reading
 from railstream.site.model import Bridge, Section
 from railstream.traffic.batch import Trains
@@ -96,7 +96,9 @@ def _stresses(bridge: Bridge, section: Section, placed: Placed, passages: list[P
     for own, rate_hz in zip(parts, rates_hz, strict=True):
         raw = np.concatenate(own)
         known = np.flatnonzero(np.isfinite(raw))
-        stress = filters.whole(bridge.filter, rate_hz, np.interp(np.arange(len(raw)), known, raw[known]))
+        stress = filtered(
+            np.interp(np.arange(len(raw)), known, raw[known])[:, None], rate_hz, bridge.filter, bridge.detection
+        )[:, 0]
         step = len(stress) // _MOST_SAMPLES + 1
         found.append(
             (np.arange(len(stress))[::step] / rate_hz, (stress - np.median(stress[: round(rate_hz / 2) + 1]))[::step])

@@ -96,10 +96,8 @@ class Run:
     def take(self, values: np.ndarray, first: int, stop: int, wiring: Wiring) -> list[Result]:
         results: list[Result] = []
         self.taken += stop - first
-        while first < stop:
-            first, sections = self._conditioner.advance(values, first, stop, wiring)
-            for section in sections:
-                results += self._collect(section)
+        for section in self._conditioner.advance(values[first:stop], wiring):
+            results += self._collect(section)
         return results
 
     def _collect(self, section: int) -> list[Result]:
@@ -132,9 +130,9 @@ class Run:
     def settle(self, closing: bool) -> tuple[list[Result], Stretch]:
         """Book all that is not part of a passage in progress; when closing, those as well."""
         conditioner = self._conditioner
-        if closing:
-            conditioner.close()
         results: list[Result] = []
+        for section in conditioner.close() if closing else ():
+            results += self._collect(section)
         samples, usable = conditioner.done - self._settled, []
         outages: list[tuple[int, int] | None] = [None] * len(self._keepers)
         for section in range(len(self._keepers)):
@@ -151,10 +149,11 @@ class Run:
             results += self._gaps(keeper.ledger, lost)
         self._witnessed = False
         stretch = Stretch(self._settled_ns, max(self.time_ns(conditioner.done), self._settled_ns), usable, outages)
-        for section, (keeper, zero) in enumerate(zip(self._keepers, self.zeros().values, strict=True)):
-            if samples:
+        if samples:
+            figures = zip(self._keepers, self.zeros().values, conditioner.interference(), strict=True)
+            for section, (keeper, zero, hum) in enumerate(figures):
                 place = (keeper.ledger.bridge.id, keeper.ledger.section.id, stretch.end_ns)
-                levels = (conditioner.noise(section), zero) if usable[section] else (None, None)
+                levels = (conditioner.noise(section), zero, *hum) if usable[section] else (None, None)
                 results.append(Health(*place, usable[section], *levels))
         self._settled, self._settled_ns = conditioner.done, stretch.end_ns
         self.due_ns = self._next_period(max(self.due_ns, self.next_ns))

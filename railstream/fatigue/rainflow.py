@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railstream.jit import Array, Floats, Ints, kernel
+from railstream.jit import Array, Floats, Ints, hot, kernel
 
 # The state of the search for reversals: the direction of travel (0 until the signal has moved more than
 # the gate), and the lowest and highest values since the last reversal.
@@ -40,7 +40,7 @@ def join(*parts: Cycles) -> Cycles:
     return Cycles(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-@kernel
+@hot
 def find_reversals(values: Floats, gate: float, turn: Floats, out: Floats, filled: int) -> int:
     """Append to `out` each extreme that the signal leaves by more than the gate. NaN is passed over."""
     direction, low, high = turn[DIRECTION], turn[LOW], turn[HIGH]

@@ -1,23 +1,25 @@
-"""The per-sample path: gauges to stress, repair of missing samples, filter, detection, reversals.
+"""The per-sample path: gauges to stress, interference, faults, filter, detection, reversals.
 
 Samples are taken in blocks counted from the start of a run, whatever the frames were, so nothing here
 depends on how the stream was cut. All sections of a block are processed together.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from railstream.fatigue.rainflow import DIRECTION, HIGH, LOW, find_reversals
-from railstream.jit import Array, Floats, Ints, kernel
-from railstream.signal import detector, filters, screening
+from railstream.jit import Array, Floats, Ints, hot, inline
+from railstream.signal import detector, filters, screening, tracker
 from railstream.signal.detector import ABSENT, ACTIVE, IDLE, INTERRUPTED, LEAD
 from railstream.signal.lanes import WIDTH, fused, higher, load, lower, outside, pick, splat, store, total
+from railstream.signal.scaling import Wiring
 
 TRACE_POINTS = 1024
 _RINGING_BLOCKS = 3  # the notches ring for a moment when the interference is interrupted
 _PATCHED_SHARE = 0.05
 _LONE_BEYOND = 2
+_CALMING = 0.02  # the rate at which a smoother signal becomes the expected one
 _NOT_DENORMAL = 1e-20  # keeps the filter's state, on a silent channel, out of the slow subnormal floats
 
 TRACK = np.dtype(
@@ -25,7 +27,7 @@ TRACK = np.dtype(
         *detector.DETECTOR_FIELDS,
         *screening.FIELDS,
         ("held", "f8"),  # the last usable sample
-        ("unusable", "i8"),  # samples of the block being filled that are missing or out of range
+        ("unusable", "i8"),  # samples of this block that are missing or out of range
         ("beyond", "i8"),  # those out of range
         ("blanked", "i8"),  # blocks still to be set aside after a sample out of range
         ("absent", "i8"),  # blocks in a row without a usable sample
@@ -48,49 +50,86 @@ TRACK = np.dtype(
     ]
 )
 
-# Places in the array of counters.
-FILLED, DONE, SLICE, PRE_TRIGGER = range(4)
+# Places in the array of counters. Rows are FILLED, of which the first are PASSED on already.
+FILLED, PASSED, DONE, SLICE, PRE_TRIGGER, LOOKING, NEXT_SEARCH = range(7)
+# While LOOKING for supplies, blocks are held back until there are enough, then SEARCHED, then let through.
+NOT, HOLDING, SEARCHED = range(3)
+NEVER = np.iinfo(np.int64).max // 4
+# Why `advance` returns.
+TAKEN, COLLECT, SEARCH, COMPARE = range(4)
+# Rows of `roughness`.
+NOW, EXPECTED, NEGLIGIBLE = range(3)
 
 
-@kernel
-def _gather(
-    values: Floats, first: int, rows: int, columns: Ints, factors: Floats, limits: Floats, tracks: Array,
-    raw: Floats, at: int,
-) -> None:  # fmt: skip
+class Work(NamedTuple):
+    """The state and the scratch space of the kernels. `raw`, `hum` and `clean` hold several blocks."""
+
+    sos: Floats
+    primer: Floats
+    tunings: Array
+    fault_limits: Array
+    counters: Ints
+    tracks: Array
+    filter_state: Floats
+    raw: Floats
+    hum: Floats
+    clean: Floats
+    flaws: Ints
+    """For each block of `raw` and each section, the samples that are missing or out of range, and the latter."""
+    roughness: Floats
+    weights: Floats
+    found: Floats
+    stats: Floats
+    column: Floats
+    turns: Floats
+    reversals: Floats
+    trace: Array
+    peaks: Array
+    faulty: Floats
+
+
+@hot
+def _gather(values: Floats, first: int, rows: int, wiring: Wiring, work: Work, at: int, flaws: Ints) -> None:
+    columns, factors, limits, raw = wiring.columns, wiring.factors, wiring.limits, work.raw
     for tile in range(0, raw.shape[1], WIDTH):
         for term in range(len(columns)):
             factor, limit, unusable = load(factors, term, tile), load(limits, term, tile), splat(0.0)
+            start, in_order = columns[term, tile], True
+            for lane in range(WIDTH):
+                in_order &= columns[term, tile + lane] == start + lane
             for row in range(rows):
-                reading = pick(values, first + row, columns, term, tile)
+                reading = (
+                    load(values, first + row, start) if in_order else pick(values, first + row, columns, term, tile)
+                )
                 unusable = unusable + outside(reading, limit)
                 before = load(raw, at + row, tile) if term else splat(_NOT_DENORMAL)
                 store(raw, at + row, tile, fused(factor, reading, before))
             if total(unusable):
-                for section in range(tile, min(tile + WIDTH, len(tracks))):
+                for section in range(tile, min(tile + WIDTH, len(flaws))):
                     for row in range(rows):
                         size = abs(values[first + row, columns[term, section]])
-                        tracks[section].unusable += not size <= limits[term, section]
-                        tracks[section].beyond += size > limits[term, section]
+                        flaws[section, 0] += not size <= limits[term, section]
+                        flaws[section, 1] += size > limits[term, section]
 
 
-@kernel
-def _repair(track: Any, raw: Floats, rows: int, section: int, done: int, blank_blocks: int) -> None:
+@hot
+def _repair(track: Any, left: Floats, rows: int, section: int, done: int, blank_blocks: int) -> None:
     """Draw straight lines over missing samples, which adds no reversal, and account for them."""
     if track.beyond:
         track.blanked = blank_blocks
     lost, last_row = 0, -1
     for row in range(rows):
-        value = raw[row, section]
+        value = left[row, section]
         if track.blanked or np.isnan(value):
             if track.lost_until <= track.lost_from:
                 track.lost_from = done + row
             track.lost_until = done + row + 1
             lost += 1
-            raw[row, section] = track.held
+            left[row, section] = track.held
             continue
         start = value if last_row < 0 and (track.absent or track.mode == ABSENT) else track.held
         for between in range(last_row + 1, row):
-            raw[between, section] = start + (value - start) * (between - last_row) / (row - last_row)
+            left[between, section] = start + (value - start) * (between - last_row) / (row - last_row)
         track.held, last_row = value, row
     if track.blanked:
         track.blanked -= 1
@@ -101,25 +140,22 @@ def _repair(track: Any, raw: Floats, rows: int, section: int, done: int, blank_b
     track.ringing = _RINGING_BLOCKS
 
 
-@kernel
-def _check(
-    track: Any, limit: Any, raw: Floats, rows: int, section: int, done: int, found: Floats, faulty: Array
-) -> None:
+@hot
+def _screen(track: Any, limit: Any, raw: Floats, rows: int, section: int, done: int, work: Work) -> None:
     """Screen a block that is not blanked already, and keep the first faulty one as it came."""
-    keeping = not track.faulty_rows
-    if keeping and (
+    found = work.found
+    doubtful = (
         track.unusable
         or track.state
         or track.jump
-        or found[screening.LARGEST, section] > limit.jump_mpa
+        or max(found[screening.LARGEST, section], abs(raw[0, section] - track.offset - track.sound)) > limit.jump_mpa
         or (track.mode == ACTIVE and found[screening.CHANGED, section] < rows - 1)
-        or abs(raw[0, section] - track.offset - track.sound) > limit.jump_mpa
-    ):
+    )
+    keeping = doubtful and not track.faulty_rows
+    if keeping:
         for row in range(rows):
-            faulty[section, row] = raw[row, section]
+            work.faulty[section, row] = raw[row, section]
         track.faulty_start = done
-    else:
-        keeping = False
     if track.blanked or track.beyond > _LONE_BEYOND:
         track.screened, track.jump, bad = 0, 0.0, True
     else:
@@ -136,7 +172,7 @@ def _check(
         track.faulty_rows = rows
 
 
-@kernel
+@hot
 def _measure(block: Floats, rows: int, slice_rows: int, stats: Floats) -> None:
     """Per column: the sum and the squares about its first row, then the low and high of each slice."""
     for tile in range(0, block.shape[1], WIDTH):
@@ -154,7 +190,7 @@ def _measure(block: Floats, rows: int, slice_rows: int, stats: Floats) -> None:
         store(stats, 1, tile, squares)
 
 
-@kernel
+@hot
 def _keep_last_slices(track: Any, trace: Array, section: int, keep: int, slice_rows: int) -> None:
     drop = track.trace_slices - keep
     if drop > 0:
@@ -165,7 +201,7 @@ def _keep_last_slices(track: Any, trace: Array, section: int, keep: int, slice_r
         track.trace_start += drop * slice_rows
 
 
-@kernel
+@hot
 def _extend_trace(track: Any, trace: Array, section: int, stats: Floats, slices: int) -> None:
     """A full trace merges neighbouring points, so a passage of any length fits and keeps its peaks."""
     for index in range(slices):
@@ -184,7 +220,7 @@ def _extend_trace(track: Any, trace: Array, section: int, stats: Floats, slices:
         track.trace_slices += 1
 
 
-@kernel
+@hot
 def _within_gate(turns: Floats, section: int, low: float, high: float, gate: float) -> bool:
     """If a block between `low` and `high` cannot hold a reversal, take it in one step."""
     direction = turns[section, DIRECTION]
@@ -196,146 +232,192 @@ def _within_gate(turns: Floats, section: int, low: float, high: float, gate: flo
     return True
 
 
-@kernel
-def process_block(
-    sos: Floats, primer: Floats, tunings: Array, counters: Ints, tracks: Array, filter_state: Floats,
-    raw: Floats, turns: Floats, reversals: Floats, trace: Array, peaks: Array, clean: Floats, stats: Floats,
-    faults: Array, found: Floats, faulty: Array,
-) -> bool:  # fmt: skip
-    """Process the filled rows of `raw`. Returns whether a section needs collecting before the next block."""
-    tuning = tunings[0]
-    rows, done, slice_rows = counters[FILLED], counters[DONE], counters[SLICE]
-    slices = (rows + slice_rows - 1) // slice_rows
-    screening.survey(raw, rows, found)
-    loaded = 0
-    for section in range(len(tracks)):
-        track = tracks[section]
-        loaded += track.mode == ACTIVE and not (track.suspect or track.state) and track.steady < 2
-        _check(track, faults[0], raw, rows, section, done, found, faulty)
-        if track.unusable or track.blanked:
-            _repair(track, raw, rows, section, done, tuning.bridged)
-        if track.unusable < rows:
-            track.held = raw[rows - 1, section]
-            if track.absent or track.mode == ABSENT:
-                filters.prime(primer, raw, rows, section, filter_state)
-        track.absent = track.absent + 1 if track.unusable == rows else 0
-
-    filters.apply(sos, filter_state, raw, rows, clean)
-    _measure(clean, rows, slice_rows, stats)
-
-    attention = False
-    column = np.empty(rows)
-    for section in range(len(tracks)):
-        track = tracks[section]
-        # What stands in for missing samples carries the interference of one instant, which is no load.
-        patched = track.unusable > _PATCHED_SHARE * rows
-        track.unusable = 0
-        if track.absent and track.mode == ABSENT:
+@hot
+def _surprising(work: Work) -> bool:
+    """Whether a search for supplies should come before this block: it is due, or the signal has turned rough."""
+    counters, roughness, tuning = work.counters, work.roughness, work.tunings[0]
+    if counters[NEXT_SEARCH] == NEVER or counters[LOOKING] == SEARCHED:
+        return False
+    resting = True
+    for section in range(len(work.tracks)):
+        track = work.tracks[section]
+        resting &= track.mode != ACTIVE
+        if track.state or track.blanked:
             continue
-        about = stats[0, section] / rows
-        mean = clean[0, section] + about - track.drift
-        deviation = np.sqrt(max(stats[1, section] / rows - about * about, 0.0))
-        low, high = np.inf, -np.inf
-        for index in range(slices):
-            low, high = min(low, stats[2 + 2 * index, section]), max(high, stats[3 + 2 * index, section])
-        low, high = low - track.drift, high - track.drift
+        rough = roughness[NOW, section] > 4 * roughness[EXPECTED, section] + roughness[NEGLIGIBLE, section]
+        if rough or (track.mode != IDLE and track.steady % tuning.steady == tuning.steady - 1 and not track.still):
+            return True
+    return bool(counters[DONE] >= counters[NEXT_SEARCH] + (0 if resting else tuning.endless * len(work.column)))
 
-        if not track.absent:
-            track.envelope_low = min(low, track.envelope_low) if track.envelope_blocks else low
-            track.envelope_high = max(high, track.envelope_high) if track.envelope_blocks else high
-            track.envelope_blocks += 1
-            if deviation > faults[0].noise_mpa or track.suspect:
-                rough = found[screening.PATH, section] / rows
-                screening.listen(
-                    track,
-                    faults[0],
-                    raw[:rows, section],
-                    rough,
-                    mean,
-                    deviation,
-                    loaded > (track.mode == ACTIVE and not track.suspect),
-                )
 
-        if track.mode == ABSENT:
-            detector.begin(track, LEAD, done, mean)
-            track.rest, track.noise = mean, deviation
-        elif track.mode == IDLE:
-            if not patched and detector.leaves_rest(track, tuning, mean, low, high, track.ringing > 0):
-                first, level = 0, detector.trigger_level(track, tuning)
-                while first < rows and abs(clean[first, section] - track.drift - track.rest) <= level:
-                    first += 1
-                detector.begin(track, ACTIVE, done + first % rows, track.rest)
-                track.before = track.reversals
-            if track.mode == ACTIVE or track.trace_slices > 2 * counters[PRE_TRIGGER]:
-                _keep_last_slices(track, trace, section, counters[PRE_TRIGGER], slice_rows)
-        track.ringing = max(track.ringing - 1, 0)
-
-        if track.trace_slices == 0:
-            track.trace_start, track.trace_merge = done, 1
-        _extend_trace(track, trace, section, stats, slices)
-        if not _within_gate(turns, section, low, high, tuning.gate_mpa):
+@hot
+def _mend(work: Work, raw: Floats, hum: Floats, left: Floats, rows: int) -> int:
+    """Set faulty samples aside and bridge them. Returns how many sections carry a load that is beyond doubt."""
+    done, flaws = work.counters[DONE], work.flaws[work.counters[PASSED] // len(raw)]
+    screening.survey(raw, rows, work.found)
+    loaded = 0
+    for section in range(len(work.tracks)):
+        track = work.tracks[section]
+        loaded += track.mode == ACTIVE and not (track.suspect or track.state) and track.steady < 2
+        track.unusable, track.beyond = flaws[section, 0], flaws[section, 1]
+        flaws[section, 0] = flaws[section, 1] = 0
+        offset, clipped = track.offset, track.clipped
+        _screen(track, work.fault_limits[0], raw, rows, section, done, work)
+        whole = not (track.unusable or track.blanked)
+        work.weights[tracker.USABLE, section] = whole and (track.offset, track.clipped) == (offset, clipped)
+        # Whatever went wrong with the lines, subtracting them must not add more than it takes away.
+        added = work.roughness[NOW, section] - 2 * work.found[screening.BENDS, section] / rows
+        harmful = rows == len(raw) and added > work.roughness[NEGLIGIBLE, section]
+        for row in range(rows * harmful):
+            hum[row, section] = 0
+        if harmful or track.offset or offset or not whole:
             for row in range(rows):
-                column[row] = clean[row, section] - track.drift
-            track.reversals = find_reversals(
-                column, tuning.gate_mpa, turns[section], reversals[section], track.reversals
+                left[row, section] = raw[row, section] - hum[row, section]
+        if not whole:
+            _repair(track, left, rows, section, done, work.tunings[0].bridged)
+            for row in range(rows):
+                raw[row, section] = left[row, section] + hum[row, section]
+        if track.unusable < rows:
+            track.held = left[rows - 1, section]
+            if track.absent or track.mode == ABSENT:
+                filters.prime(work.primer, left, rows, section, work.filter_state)
+        track.absent = track.absent + 1 if track.unusable == rows else 0
+    return loaded
+
+
+@inline
+def _follow(work: Work, raw: Floats, clean: Floats, rows: int, section: int, loaded: int) -> None:
+    """One section's filtered block: rest or load, its trace and its reversals."""
+    track, tuning, limit, counters = work.tracks[section], work.tunings[0], work.fault_limits[0], work.counters
+    stats, trace, turns, peaks = work.stats, work.trace, work.turns, work.peaks
+    done, slice_rows = counters[DONE], counters[SLICE]
+    slices = (rows + slice_rows - 1) // slice_rows
+    # What stands in for missing samples may carry the interference of one instant, which is no load.
+    patched = track.unusable > _PATCHED_SHARE * rows
+    about = stats[0, section] / rows
+    mean = clean[0, section] + about - track.drift
+    deviation = np.sqrt(max(stats[1, section] / rows - about * about, 0.0))
+    low, high = np.inf, -np.inf
+    for index in range(slices):
+        low, high = min(low, stats[2 + 2 * index, section]), max(high, stats[3 + 2 * index, section])
+    low, high = low - track.drift, high - track.drift
+
+    if not track.absent:
+        track.envelope_low = min(low, track.envelope_low) if track.envelope_blocks else low
+        track.envelope_high = max(high, track.envelope_high) if track.envelope_blocks else high
+        track.envelope_blocks += 1
+        if deviation > limit.noise_mpa or track.suspect:
+            rough = work.found[screening.PATH, section] / rows
+            screening.listen(
+                track,
+                limit,
+                raw[:rows, section],
+                rough,
+                mean,
+                deviation,
+                loaded > (track.mode == ACTIVE and not track.suspect),
             )
 
+    if track.mode == ABSENT:
+        detector.begin(track, LEAD, done, mean)
+        track.rest, track.noise = mean, deviation
+    elif track.mode == IDLE:
+        if not patched and detector.leaves_rest(track, tuning, mean, low, high, track.ringing > 0):
+            first, level = 0, detector.trigger_level(track, tuning)
+            while first < rows and abs(clean[first, section] - track.drift - track.rest) <= level:
+                first += 1
+            detector.begin(track, ACTIVE, done + first % rows, track.rest)
+            track.before = track.reversals
+        if track.mode == ACTIVE or track.trace_slices > 2 * counters[PRE_TRIGGER]:
+            _keep_last_slices(track, trace, section, counters[PRE_TRIGGER], slice_rows)
+    track.ringing = max(track.ringing - 1, 0)
+
+    if track.trace_slices == 0:
+        track.trace_start, track.trace_merge = done, 1
+    _extend_trace(track, trace, section, stats, slices)
+    if not _within_gate(turns, section, low, high, tuning.gate_mpa):
+        for row in range(rows):
+            work.column[row] = clean[row, section] - track.drift
+        track.reversals = find_reversals(
+            work.column[:rows], tuning.gate_mpa, turns[section], work.reversals[section], track.reversals
+        )
+
+    if track.mode != IDLE:
+        origin = track.entry
+        if max(high - origin, origin - low) > max(track.high - origin, origin - track.low):
+            track.peak_start, track.peak_rows = done, rows
+            for row in range(rows):
+                peaks[section, 0, row] = raw[row, section] - track.drift
+                peaks[section, 1, row] = clean[row, section] - track.drift
+    if track.absent:
+        # The held value flushes the last real samples out of the filter, but says nothing about rest.
         if track.mode != IDLE:
-            origin = track.entry
-            if max(high - origin, origin - low) > max(track.high - origin, origin - track.low):
-                track.peak_start, track.peak_rows = done, rows
-                for row in range(rows):
-                    peaks[section, 0, row] = raw[row, section] - track.drift
-                    peaks[section, 1, row] = clean[row, section] - track.drift
-        if track.absent:
-            # The held value flushes the last real samples out of the filter, but says nothing about rest.
-            if track.mode != IDLE:
-                track.holes += 1
-                track.high, track.low = max(track.high, high), min(track.low, low)
-            if track.absent > tuning.bridged:
-                track.ended = INTERRUPTED
-        elif track.mode != IDLE:
-            detector.follow_episode(track, tuning, mean, deviation, low, high, done + rows)
-        elif not patched:
-            detector.follow_rest(track, tuning, mean, deviation)
-        attention |= track.ended != 0 or track.reversals + len(raw) > reversals.shape[1]
+            track.holes += 1
+            track.high, track.low = max(track.high, high), min(track.low, low)
+        if track.absent > tuning.bridged:
+            track.ended = INTERRUPTED
+    elif track.mode != IDLE:
+        detector.follow_episode(track, tuning, mean, deviation, low, high, done + rows)
+    elif not patched:
+        detector.follow_rest(track, tuning, mean, deviation)
 
+
+@hot
+def _process(work: Work, lines: tracker.Lines, rows: int) -> int:
+    """Take the next block, or hold it back for a search."""
+    counters, block, roughness = work.counters, len(work.column), work.roughness
+    at = counters[PASSED]
+    raw, hum, clean = work.raw[at : at + block], work.hum[at : at + block], work.clean[at : at + block]
+    tracker.predict(lines, hum)
+    tracker.subtract(lines, raw, hum, clean, roughness)
+    if rows == block and _surprising(work):
+        counters[LOOKING] = HOLDING
+        return TAKEN
+    loaded = _mend(work, raw, hum, clean, rows)
+    filters.apply(work.sos, work.filter_state, clean, rows)
+    _measure(clean, rows, counters[SLICE], work.stats)
+    attention, busy = False, 0
+    for section in range(len(work.tracks)):
+        track = work.tracks[section]
+        if not (track.absent and track.mode == ABSENT):
+            _follow(work, raw, clean, rows, section, loaded)
+            attention |= track.ended != 0 or track.reversals + block > work.reversals.shape[1]
+        resting = track.mode == IDLE or (track.mode == LEAD and track.still == track.age)
+        work.weights[tracker.RESTING, section], busy = resting, busy + (not resting)
+        if not np.isfinite(roughness[NOW, section]):
+            work.weights[tracker.USABLE, section] = 0
+        elif counters[LOOKING] == SEARCHED:
+            roughness[EXPECTED, section] = max(roughness[EXPECTED, section], roughness[NOW, section])
+        elif roughness[NOW, section] < roughness[EXPECTED, section]:
+            roughness[EXPECTED, section] += _CALMING * (roughness[NOW, section] - roughness[EXPECTED, section])
+    if rows == block:
+        tracker.learn(lines, work.weights, busy, block)
     counters[DONE] += rows
-    counters[FILLED] = 0
-    return attention
+    counters[PASSED] += rows
+    return COLLECT if attention else TAKEN
 
 
-@kernel
-def advance(
-    values: Floats, columns: Ints, factors: Floats, limits: Floats,
-    sos: Floats, primer: Floats, tunings: Array, counters: Ints, tracks: Array, filter_state: Floats,
-    raw: Floats, turns: Floats, reversals: Floats, trace: Array, peaks: Array, clean: Floats, stats: Floats,
-    faults: Array, found: Floats, faulty: Array,
-) -> tuple[int, bool]:  # fmt: skip
-    """Take all rows, or stop where a section needs collecting. Returns the rows taken, and whether it does."""
-    first = 0
-    while first < len(values):
-        rows = min(len(values) - first, len(raw) - counters[FILLED])
-        _gather(values, first, rows, columns, factors, limits, tracks, raw, counters[FILLED])
+@hot
+def advance(values: Floats, wiring: Wiring, work: Work, lines: tracker.Lines, ending: bool) -> tuple[int, int]:
+    """Take rows until they run out or the caller is needed. Returns the rows taken, and why it returns."""
+    counters, block, first = work.counters, len(work.column), 0
+    while True:
+        waiting = counters[FILLED] - counters[PASSED]
+        if counters[LOOKING] == HOLDING:
+            if ending or waiting == len(work.raw):
+                return first, SEARCH
+        elif waiting >= block or (ending and waiting):
+            if _process(work, lines, min(waiting, block)) == COLLECT:
+                return first, COLLECT
+            continue
+        elif counters[LOOKING] == SEARCHED:
+            return first, COMPARE
+        elif not waiting:
+            counters[FILLED] = counters[PASSED] = 0
+        if first == len(values):
+            return first, TAKEN
+        filled = counters[FILLED]
+        rows = min(len(values) - first, block - filled % block)
+        _gather(values, first, rows, wiring, work, filled, work.flaws[filled // block])
         first += rows
         counters[FILLED] += rows
-        if counters[FILLED] == len(raw) and process_block(
-            sos,
-            primer,
-            tunings,
-            counters,
-            tracks,
-            filter_state,
-            raw,
-            turns,
-            reversals,
-            trace,
-            peaks,
-            clean,
-            stats,
-            faults,
-            found,
-            faulty,
-        ):
-            return first, True
-    return first, False

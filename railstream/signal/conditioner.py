@@ -1,5 +1,6 @@
 """Owns the arrays of the per-sample path, and hands out what it found as plain values."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,7 +10,8 @@ from railstream.fatigue.rainflow import FRESH_TURN, undecided
 from railstream.jit import Array, Floats
 from railstream.signal import blocks, detector, filters, screening
 from railstream.signal.detector import ABSENT, ACTIVE, IDLE, LEAD, RESTED
-from railstream.signal.lanes import padded
+from railstream.signal.interference import Interference
+from railstream.signal.lanes import aligned, padded
 from railstream.signal.scaling import Wiring
 from railstream.site.signal import Detection, Filter
 
@@ -18,6 +20,11 @@ _SLICES = 12
 _MIN_BLOCK = 8
 _REVERSAL_ROOM = 2048
 _PIECE_VALUES = 1 << 15
+_LOWEST_TRACKED_HZ = 40.0
+_HELD_BLOCKS = 8  # they fit in the 2 s that a triggered logger keeps before a train
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 8.0, 900.0  # between searches for supplies
+_NEGLIGIBLE_MPA = 0.2  # of a 50 Hz line
+_NO_WIRING = Wiring(np.zeros((0, 1), np.int64), np.zeros((0, 1)), np.zeros((0, 1)))
 
 
 class Lost(NamedTuple):
@@ -69,32 +76,44 @@ class Conditioner:
         slices = max(round(_BLOCK_S * rate_hz / slice_rows), _MIN_BLOCK)
         self.block = slice_rows * slices
         band_hz = chain.lowpass_hz if filters.lowpass_applies(chain, rate_hz) else rate_hz / 2
-        self._chain = filters.design(chain, rate_hz, self.block)
+        self._rate_hz, self._band_mpa = rate_hz, detection.rest_band_mpa
         self._tuning = detector.tune(detection, self.block, rate_hz, band_hz)
         pre_trigger = round(detection.pre_trigger_s * rate_hz / slice_rows)
-        self._counters = np.array([0, 0, slice_rows, pre_trigger], np.int64)
-        self._tracks = np.zeros(sections, blocks.TRACK)
-        self._filter_state = np.zeros((2 * len(self._chain.sos), padded(sections)))
-        self._raw = np.zeros((self.block, padded(sections)))
-        self._turns = np.tile(FRESH_TURN, (sections, 1))
-        self._reversals = np.empty((sections, _REVERSAL_ROOM + self.block))
-        self._trace = np.empty((sections, blocks.TRACE_POINTS, 2), np.float32)
-        self._peaks = np.empty((sections, 2, self.block), np.float32)
-        self._faulty = np.empty((sections, self.block))
-        self._arrays: tuple[Any, ...] = (
-            *self._chain,
-            *(self._tuning, self._counters, self._tracks, self._filter_state, self._raw, self._turns),
-            *(self._reversals, self._trace, self._peaks),
-            np.empty_like(self._raw),
-            np.empty((2 + 2 * slices, padded(sections))),
-            screening.limits(detection, self.block, rate_hz),
-            np.empty((screening.SUM + 1, padded(sections))),
-            self._faulty,
+        tracking = chain.method == "tracking" and chain.supply_hz != 0 and rate_hz >= _LOWEST_TRACKED_HZ
+        held, wide = _HELD_BLOCKS if tracking else 1, padded(sections)
+        sos, primer = filters.design(chain, rate_hz, self.block)
+        self._interference = Interference(sections, rate_hz, self.block, chain)
+        self._pause_s, self._comparing = _FIRST_PAUSE_S, False
+        self._work = work = blocks.Work(
+            sos=sos,
+            primer=primer,
+            tunings=self._tuning,
+            fault_limits=screening.limits(detection, self.block, rate_hz),
+            counters=np.array([0, 0, 0, slice_rows, pre_trigger, blocks.NOT, 0 if tracking else blocks.NEVER]),
+            tracks=np.zeros(sections, blocks.TRACK),
+            filter_state=aligned(2 * len(sos), wide),
+            raw=aligned(held * self.block, wide),
+            hum=aligned(held * self.block, wide),
+            clean=aligned(held * self.block, wide),
+            flaws=np.zeros((held, sections, 2), np.int64),
+            roughness=aligned(blocks.NEGLIGIBLE + 1, wide),
+            weights=aligned(2, wide),
+            found=aligned(screening.BENDS + 1, wide),
+            stats=aligned(2 + 2 * slices, wide),
+            column=np.empty(self.block),
+            turns=np.tile(FRESH_TURN, (sections, 1)),
+            reversals=np.empty((sections, _REVERSAL_ROOM + self.block)),
+            trace=np.empty((sections, blocks.TRACE_POINTS, 2), np.float32),
+            peaks=np.empty((sections, 2, self.block), np.float32),
+            faulty=np.empty((sections, self.block)),
         )
+        work.roughness[blocks.NEGLIGIBLE] = (_NEGLIGIBLE_MPA * min(2 * np.pi * 50 / rate_hz, 2) ** 2) ** 2 / 2
+        self._counters, self._tracks, self._turns = work.counters, work.tracks, work.turns
+        self._reversals, self._trace, self._peaks, self._faulty = work.reversals, work.trace, work.peaks, work.faulty
 
     @property
     def done(self) -> int:
-        """Samples processed. Up to a block more have been taken."""
+        """Samples processed. Up to a block more have been taken, or two seconds during a search."""
         return int(self._counters[blocks.DONE])
 
     @property
@@ -102,24 +121,53 @@ class Conditioner:
         """With the baseline's steps."""
         return np.asarray(self._tracks["drift"] + self._tracks["offset"])
 
-    def advance(self, values: Array, first: int, stop: int, wiring: Wiring) -> tuple[int, list[int]]:
-        """Take rows until some sections must be collected. Returns the next row and those sections."""
+    def advance(self, values: Array, wiring: Wiring, ending: bool = False) -> Iterator[int]:
+        """Take rows, and yield each section that must be collected before it goes on."""
         # One type of array means one compiled kernel. A piece this small is still in the cache when it is read.
-        piece = values[first:stop]
-        if not (piece.flags.carray and piece.dtype == np.float64):
-            piece = np.array(piece[: _PIECE_VALUES // values.shape[1] + 1], np.float64, order="C")
-        taken, attention = blocks.advance(piece, *wiring, *self._arrays)
-        first += taken
-        if not attention:
-            return first, []
-        full = self._tracks["reversals"] > _REVERSAL_ROOM
-        return first, np.flatnonzero(full | (self._tracks["ended"] != 0)).tolist()
+        ready = values.flags.carray and values.dtype == np.float64
+        while True:
+            piece = values if ready else np.array(values[: _PIECE_VALUES // values.shape[1] + 1], np.float64, order="C")
+            taken, why = blocks.advance(piece, wiring, self._work, self._interference.lines, ending)
+            if why == blocks.TAKEN and taken == len(values):
+                return
+            values = values[taken:]
+            if why == blocks.COLLECT:
+                full = self._tracks["reversals"] > _REVERSAL_ROOM
+                yield from np.flatnonzero(full | (self._tracks["ended"] != 0)).tolist()
+            elif why == blocks.SEARCH:
+                self._search()
+            elif why == blocks.COMPARE:
+                rows = self._counters[blocks.FILLED]
+                if self._comparing:
+                    self._interference.compare(self._work.raw[:rows], self._work.hum[:rows])
+                self._counters[blocks.LOOKING], self._comparing = blocks.NOT, False
 
-    def close(self) -> None:
-        """The run is over: process what is left of a block, and end every episode."""
-        if self._counters[blocks.FILLED]:
-            blocks.process_block(*self._arrays)
+    def _search(self) -> None:
+        """Look for supplies in the blocks that were held back, and say when to look again."""
+        counters, tracks, done = self._counters, self._tracks, self.done
+        counters[blocks.LOOKING], held = blocks.SEARCHED, counters[blocks.FILLED] // self.block
+        if 2 * held < _HELD_BLOCKS:
+            return
+        rests = np.where(np.isin(tracks["mode"], (IDLE, ACTIVE)), tracks["rest"] + self.drift, np.nan)
+        verdict = self._interference.search(self._work.raw[: held * self.block], rests, self._band_mpa, done)
+        self._work.roughness[blocks.EXPECTED] = 0
+        if done < counters[blocks.NEXT_SEARCH] and not verdict.settled:
+            self._pause_s = _FIRST_PAUSE_S
+        counters[blocks.NEXT_SEARCH] = done + round(self._pause_s * self._rate_hz)
+        self._pause_s = min(self._pause_s * (2 if not verdict.settled else 8), _LONGEST_PAUSE_S)
+        self._comparing = verdict.resting and verdict.settled
+
+    def close(self) -> Iterator[int]:
+        """The run is over: process what is left, as `advance` does, and then end every episode."""
+        yield from self.advance(np.empty((0, 1)), _NO_WIRING, ending=True)
         self._tracks["ended"][self._tracks["ended"] == 0] = detector.INTERRUPTED
+
+    def interference(self) -> list[tuple[list[dict[str, float]], dict[str, Any] | None]]:
+        return self._interference.report()
+
+    def latest(self, rows: int) -> Floats:
+        """The filtered samples that the last block of input has let through."""
+        return self._work.clean[:rows, : len(self._tracks)].copy()
 
     def at_rest(self, section: int) -> float | None:
         """The level at which the section rests, if it does."""
@@ -230,8 +278,12 @@ class Conditioner:
         return {
             "counters": self._counters,
             "tracks": {name: tracks[name] for name in blocks.TRACK.names or ()},
-            "filter": self._filter_state[:, : len(tracks)],
-            "raw": self._raw[: self._counters[blocks.FILLED], : len(tracks)],
+            "filter": self._work.filter_state[:, : len(tracks)],
+            "raw": self._work.raw[: self._counters[blocks.FILLED], : len(tracks)],
+            "flaws": self._work.flaws,
+            "roughness": self._work.roughness[blocks.EXPECTED],
+            "pause_s": self._pause_s,
+            "interference": self._interference.save(),
             "turns": self._turns,
             "faulty": [row[:used] for row, used in zip(self._faulty, tracks["faulty_rows"], strict=True)],
             "reversals": [row[:used] for row, used in zip(self._reversals, tracks["reversals"], strict=True)],
@@ -243,8 +295,12 @@ class Conditioner:
         self._counters[:] = saved["counters"]
         for name, column in saved["tracks"].items():
             self._tracks[name] = column
-        self._filter_state[:, : len(self._tracks)] = saved["filter"]
-        self._raw[: len(saved["raw"]), : len(self._tracks)] = saved["raw"]
+        work = self._work
+        work.filter_state[:, : len(self._tracks)] = saved["filter"]
+        work.raw[: len(saved["raw"]), : len(self._tracks)] = saved["raw"]
+        work.flaws[:], work.roughness[blocks.EXPECTED] = saved["flaws"], saved["roughness"]
+        self._pause_s = saved["pause_s"]
+        self._interference.load(saved["interference"])
         self._turns[:] = saved["turns"]
         for row, kept in zip(self._faulty, saved["faulty"], strict=True):
             row[: len(kept)] = kept
@@ -254,3 +310,16 @@ class Conditioner:
             self._reversals[section, : len(points)] = points
             self._trace[section, : len(trace)] = trace
             self._peaks[section, :, : peak.shape[1]] = peak
+
+
+def filtered(values: Floats, rate_hz: float, chain: Filter, detection: Detection) -> Floats:
+    """Short signals (samples × sections, in MPa) as the engine counts them, but with their drift."""
+    conditioner, wide = Conditioner(values.shape[1], rate_hz, chain, detection), padded(values.shape[1])
+    columns = np.arange(wide)[None] % values.shape[1]
+    wiring, pieces = Wiring(columns, np.ones((1, wide)), np.full((1, wide), np.inf)), []
+    for first in range(0, len(values) + conditioner.block, conditioner.block):
+        done = conditioner.done
+        for section in conditioner.advance(values[first : first + conditioner.block], wiring, first >= len(values)):
+            conditioner.collect(section)
+        pieces.append(conditioner.latest(conditioner.done - done))
+    return np.concatenate(pieces)

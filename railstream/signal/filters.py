@@ -1,7 +1,6 @@
-"""Removal of traction interference (Grigoriou 2015, chapter 2).
+"""The low-pass, and before it the fixed notches of Grigoriou (2015, chapter 2) where they are chosen.
 
-A notch on each supply harmonic above the signal band, then a low-pass. Lines inside the band stay in on
-purpose: wheel flats put real energy there.
+He notches each supply harmonic above the signal band, and leaves those inside it in: wheel flats put real energy there.
 """
 
 import math
@@ -10,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from railstream.jit import Floats, inline, kernel
+from railstream.jit import Floats, hot, inline
 from railstream.signal.lanes import WIDTH, fused, load, splat, store
 from railstream.site.signal import Filter
 
 _HIGHEST_LOWPASS = 0.45  # of the sampling rate
 _HIGHEST_NOTCH = 0.49
-_MAINS_FROM_HZ = 40.0
+_TRACTION_HZ = 16.7
 _STAGES_AT_ONCE = 3
 
 
@@ -28,12 +27,11 @@ class Chain(NamedTuple):
 
 
 def notch_frequencies(settings: Filter, rate_hz: float) -> list[float]:
-    """Traction current is symmetric and has odd harmonics; mains hum reaches gauges with even ones too."""
-    if not settings.supply_hz:
+    supply_hz = _TRACTION_HZ if settings.supply_hz is None else settings.supply_hz
+    if settings.method != "fixed" or not supply_hz:
         return []
-    odd = settings.harmonics == "odd" or (settings.harmonics == "auto" and settings.supply_hz < _MAINS_FROM_HZ)
-    orders = range(1, int(_HIGHEST_NOTCH * rate_hz / settings.supply_hz) + 1, 2 if odd else 1)
-    lines = [order * settings.supply_hz for order in orders]
+    orders = range(1, int(_HIGHEST_NOTCH * rate_hz / supply_hz) + 1, 2 if settings.is_odd(supply_hz) else 1)
+    lines = [order * supply_hz for order in orders]
     return [line for line in lines if line > settings.notch_above_hz][: settings.max_notches]
 
 
@@ -104,7 +102,7 @@ def _primer(sos: Floats, omegas: Floats, block: int) -> Floats:
     return primer
 
 
-@kernel
+@hot
 def prime(primer: Floats, block: Floats, rows: int, column: int, state: Floats) -> None:
     """Set one column's state from its first block. Too short a block gives only its mean as the offset."""
     mean = 0.0
@@ -125,29 +123,19 @@ def _stage(given: Any, sos: Floats, stage: int, first: Any, second: Any) -> tupl
     return result, first, fused(splat(-sos[stage, 5]), result, splat(sos[stage, 2]) * given)
 
 
-@kernel
-def apply(sos: Floats, state: Floats, block: Floats, rows: int, out: Floats) -> None:
-    """Filter all columns. Three sections at a time keep their state in registers and the processor busy."""
+@hot
+def apply(sos: Floats, state: Floats, block: Floats, rows: int) -> None:
+    """Filter all columns in place. Three sections at a time keep their state in registers and the processor busy."""
     for column in range(0, block.shape[1], WIDTH):
         for stage in range(0, len(sos), _STAGES_AT_ONCE):
             at = 2 * stage
             a0, a1, b0 = load(state, at, column), load(state, at + 1, column), load(state, at + 2, column)
             b1, c0, c1 = load(state, at + 3, column), load(state, at + 4, column), load(state, at + 5, column)
             for row in range(rows):
-                value = load(out, row, column) if stage else load(block, row, column)
+                value = load(block, row, column)
                 value, a0, a1 = _stage(value, sos, stage, a0, a1)
                 value, b0, b1 = _stage(value, sos, stage + 1, b0, b1)
                 value, c0, c1 = _stage(value, sos, stage + 2, c0, c1)
-                store(out, row, column, value)
+                store(block, row, column, value)
             for offset, kept in enumerate((a0, a1, b0, b1, c0, c1)):
                 store(state, at + offset, column, kept)
-
-
-def whole(settings: Filter, rate_hz: float, values: Floats) -> Floats:
-    """Filter one short signal."""
-    block = min(max(round(rate_hz / 4), 8), len(values))
-    sos, primer = design(settings, rate_hz, block)
-    columns, state = np.tile(values[:, None], WIDTH), np.zeros((2 * len(sos), WIDTH))
-    state[:, 0] = primer @ values[:block]
-    apply(sos, state, columns, len(values), columns)
-    return columns[:, 0]

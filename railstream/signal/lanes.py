@@ -2,7 +2,7 @@
 
 Numba vectorises a loop only when it can prove a good deal about it, and a recursive filter defeats that.
 These few operations on an LLVM vector of eight doubles state it outright; LLVM lowers them to whatever the
-processor has. `+`, `-` and `*` work on the vectors. Arrays are two-dimensional and in C order, and no index is
+processor has. `+`, `-`, `*` and `/` work on the vectors. Arrays are two-dimensional and in C order, and no index is
 checked: their rows must be padded to whole vectors.
 """
 
@@ -10,10 +10,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from railstream.jit import Floats
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -21,6 +24,13 @@ _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 def padded(columns: int) -> int:
     return -(-columns // WIDTH) * WIDTH
+
+
+def aligned(rows: int, columns: int) -> Floats:
+    """Zeros whose vectors each lie within one cache line."""
+    room = np.zeros(rows * columns + WIDTH)
+    first = -room.__array_interface__["data"][0] // room.itemsize % WIDTH
+    return room[first : first + rows * columns].reshape(rows, columns)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -101,7 +111,17 @@ def _fused(_: Any, a: Any, b: Any, c: Any) -> Any:
     return _LANES(_LANES, _LANES, _LANES), lambda context, builder, s, given: _call(builder, "fmuladd", *given)
 
 
-load, store, pick, splat, total, fused = map(intrinsic, (_load, _store, _pick, _splat, _total, _fused))
+def _where(_: Any, condition: Any, a: Any, b: Any) -> Any:
+    """a where the condition is not 0, and b elsewhere"""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("!=", given[0], _VECTOR([0.0] * WIDTH)), given[1], given[2])
+
+    return _LANES(_LANES, _LANES, _LANES), emit
+
+
+load, store, pick, splat, total, fused, where = map(intrinsic, (_load, _store, _pick, _splat, _total, _fused, _where))
+root = intrinsic(lambda _, a: (_LANES(_LANES), lambda c, builder, s, given: _call(builder, "sqrt", *given)))
 lower = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 higher = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 # 1 where |a| is above b or is NaN, and 0 elsewhere.
@@ -117,5 +137,10 @@ def _overload(symbol: Any, instruction: str) -> None:
     overload(symbol)(lambda a, b: (lambda a, b: operation(a, b)) if a == b == _LANES else None)
 
 
-for _symbol, _instruction in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):
+for _symbol, _instruction in (
+    (operator.add, "fadd"),
+    (operator.sub, "fsub"),
+    (operator.mul, "fmul"),
+    (operator.truediv, "fdiv"),
+):
     _overload(_symbol, _instruction)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from railstream.jit import Array, Floats, kernel
+from railstream.jit import Array, Floats, hot
 from railstream.signal.detector import ABSENT, ACTIVE, IDLE, LEAD
-from railstream.signal.lanes import WIDTH, higher, load, lower, outside, splat, store
+from railstream.signal.lanes import WIDTH, fused, higher, load, lower, outside, splat, store
 from railstream.site.signal import Detection
 
 # The reason for each field of a track that counts lost samples.
@@ -52,7 +52,7 @@ FIELDS = [
     ("spoiled", "i8"),  # the episode is nothing but noise
 ]
 # Rows of the survey.
-LARGEST, PATH, CHANGED, LOW, HIGH, SUM = range(6)
+LARGEST, PATH, CHANGED, LOW, HIGH, SUM, BENDS = range(7)
 
 _FASTEST_MPA_S = 100.0  # times the least jump: at low rates a real load may arrive between two samples
 _CERTAIN_MPA = 200.0  # a jump that needs no further evidence, about 1000 µm/m
@@ -71,62 +71,68 @@ def limits(settings: Detection, block: int, rate_hz: float) -> Array:
     return np.array([(jump_mpa, settings.max_noise_mpa, *rows, max(round(_PERSISTING_S * rate_hz / block), 8))], LIMITS)
 
 
-@kernel
+@hot
 def survey(raw: Floats, rows: int, found: Floats) -> None:
-    """Per column: the largest difference, their sum and number, and the low, high and sum. NaN spoils the sums."""
+    """Per column: the largest difference, their sum and number, the low, high and sum, and the sum of the squares
+    of second differences. NaN spoils the sums.
+    """
     zero = splat(0.0)
     for tile in range(0, raw.shape[1], WIDTH):
         before = low = high = summed = load(raw, 0, tile)
-        largest = path = changed = zero
+        largest = path = changed = bends = zero
+        slope = load(raw, min(1, rows - 1), tile) - before
         for row in range(1, rows):
             value = load(raw, row, tile)
-            size = higher(value - before, before - value)
+            bend, slope = value - before - slope, value - before
+            size, bends = higher(slope, zero - slope), fused(bend, bend, bends)
             largest, path, changed = higher(size, largest), path + size, changed + outside(size, zero)
             low, high, summed, before = lower(value, low), higher(value, high), summed + value, value
-        for place, figure in enumerate((largest, path, changed, low, high, summed)):
+        for place, figure in enumerate((largest, path, changed, low, high, summed, bends)):
             store(found, place, tile, figure)
 
 
-@kernel
+@hot
 def _by_chance(track: Any, count: int) -> float:
     """The logarithm of the probability of so many equal samples, at the resolution that the gauge shows at rest."""
     equal = (track.rest_equal + 5) / (track.rest_rows + 5)
     return float(count * math.log(max(equal, 0.05))) if equal < _COARSE else 0.0
 
 
-@kernel
+@hot
 def _is_real(track: Any, value: float, certain: float) -> bool:
     """Whether a sample after the jump lies neither at the old level nor at the new: the structure is moving."""
     share = (value - track.sound) / track.jump
     return bool(abs(value - track.sound) < certain and not (abs(share) < 0.25 or abs(share - 1) < 0.15))
 
 
-@kernel
+@hot
 def _least_jump(track: Any, limit: Any, column: Floats, certain: float) -> float:
-    sizes = np.zeros(len(column))
-    for row in range(1, len(column)):
-        size = abs(column[row] - column[row - 1])
-        sizes[row] = size if size < certain else 0.0
     # The lower quartile, found by counting: whether it is under a twentieth of each candidate.
     least = max(limit.jump_mpa, 8 * track.rough)
-    while least < certain and 4 * (sizes < least / 20).sum() < len(sizes):
+    while least < certain:
+        small = 1
+        for row in range(1, len(column)):
+            small += not least / 20 <= abs(column[row] - column[row - 1]) < certain
+        if 4 * small >= len(column):
+            break
         least *= 1.25
     return float(min(least, certain))
 
 
-@kernel
+@hot
 def _take_step(track: Any, column: Floats, row: int, least: float) -> None:
     """The excursion has lasted: it is the new baseline. At rest, its mean measures the step best."""
     by_means = track.away_sum / track.away - track.sound_mean
     step = by_means if track.mode == IDLE and abs(by_means - track.jump) < least else track.jump
-    column[row:] -= step
+    for later in range(row, len(column)):
+        column[later] -= step
     track.offset += step
     moved = min(track.away, track.spiked)
     track.spiked, track.stepped = track.spiked - moved, track.stepped + max(moved, 1)
     track.jump, track.last = 0.0, track.last - step
 
 
-@kernel
+@hot
 def _follow(track: Any, limit: Any, column: Floats) -> None:
     """Sample by sample: equal runs, and excursions that begin with an impossible jump."""
     certain = max(_CERTAIN_MPA, 4 * limit.jump_mpa)
@@ -183,7 +189,7 @@ def _follow(track: Any, limit: Any, column: Floats) -> None:
                 track.clipped, track.holes = track.clipped + 1, track.holes + 1
 
 
-@kernel
+@hot
 def _set_all_aside(track: Any, column: Floats) -> None:
     count = 0
     for row in range(len(column)):
@@ -199,7 +205,7 @@ def _set_all_aside(track: Any, column: Floats) -> None:
     track.screened += count
 
 
-@kernel
+@hot
 def screen(track: Any, limit: Any, raw: Floats, rows: int, section: int, found: Floats) -> bool:
     """Returns whether the block holds a fault. `raw` is as it came; `found` is its survey."""
     if track.offset:
@@ -249,7 +255,7 @@ def screen(track: Any, limit: Any, raw: Floats, rows: int, section: int, found: 
     return bool(track.screened or track.clipped > clipped)
 
 
-@kernel
+@hot
 def _is_one_tone(column: Floats) -> bool:
     """In a sine, the neighbours of each difference add up to a fixed multiple of it. In noise they do not."""
     own = shared = around = 0.0
@@ -260,7 +266,7 @@ def _is_one_tone(column: Floats) -> bool:
     return bool(around * own - shared * shared < _TONE * own * own)
 
 
-@kernel
+@hot
 def listen(
     track: Any, limit: Any, column: Floats, rough: float, mean: float, deviation: float, witnessed: bool
 ) -> None:

@@ -15,6 +15,7 @@ from railstream.fatigue.rainflow import Rainflow
 from railstream.frames import AxleFrame, Frame, StrainFrame
 from railstream.jit import Floats
 from railstream.simulation import detector
+from railstream.simulation.hum import Hum
 from railstream.simulation.timetable import LONGEST_CROSSING_S, START_NS, Crossing, timetable
 from railstream.site.template import site_text
 from railstream.traffic.dynamics import dynamic_factor
@@ -22,11 +23,9 @@ from railstream.units import MICROSTRAIN
 
 BRIDGE = "simulated"
 RATE_HZ = 600
-SUPPLY_HZ = 16.7
 _MPA_PER_MICROSTRAIN = 0.21
 _FRAME_S = 600
 _LEAD_S, _TAIL_S = 2.0, 4.0
-_HARMONICS = {5: 1.0, 7: 0.8, 9: 0.55, 11: 0.4, 13: 0.3, 15: 0.2, 17: 0.15}  # relative amplitudes
 
 
 @dataclass(frozen=True)
@@ -98,9 +97,9 @@ class Campaign:
         gauges = {member.name: MICROSTRAIN for member in MEMBERS}
         details = {member.name: member.detail for member in MEMBERS}
         if not self.axles:
-            return site_text(BRIDGE, gauges, details, settings, {"supply_hz": SUPPLY_HZ})
+            return site_text(BRIDGE, gauges, details, settings, {})
         lines = {member.name: member.influence() for member in MEMBERS}
-        return site_text(BRIDGE, gauges, details, settings, {"supply_hz": SUPPLY_HZ}, lines) + _AXLE_SETTINGS
+        return site_text(BRIDGE, gauges, details, settings, {}, lines) + _AXLE_SETTINGS
 
     def axle_frames(self) -> Iterator[AxleFrame]:
         """A frame for each train."""
@@ -149,14 +148,9 @@ class Campaign:
         added += [member.offset_microstrain for member in MEMBERS]
         added += self.drift_microstrain * np.sin(2 * np.pi * times_s / DAY_S)[:, None]
         if self.interference_microstrain:
-            turns = SUPPLY_HZ * times_s + 0.5 * np.sin(2 * np.pi * times_s / 310)  # wanders by 0.01 Hz
-            angle = (2 * np.pi * (turns % 1)).astype(np.float32)
-            phases = np.random.default_rng([self.seed, 2]).uniform(0, 2 * np.pi, len(_HARMONICS)).tolist()
-            comb = sum(
-                size * np.sin(n * angle + phase) for (n, size), phase in zip(_HARMONICS.items(), phases, strict=True)
+            added += np.outer(
+                self.interference_microstrain * Hum(self.seed).at(times_s), np.linspace(1, 0.6, len(MEMBERS))
             )
-            strength = self.interference_microstrain * (0.85 + 0.15 * np.sin(2 * np.pi * times_s / 170))
-            added += np.outer(strength * comb, np.linspace(1, 0.6, len(MEMBERS)))
         return added
 
     def truth(self) -> dict[str, Any]:

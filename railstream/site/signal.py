@@ -7,8 +7,12 @@ from pydantic import Field, field_validator
 from railstream.site.base import NotNegative, Positive, Settings
 
 
+MAINS_FROM_HZ = 40.0
+
+
 class Filter(Settings):
-    supply_hz: Annotated[float, Field(ge=0, le=1000)] = 16.7
+    method: Literal["tracking", "fixed"] = "tracking"
+    supply_hz: Annotated[float, Field(ge=0, le=1000)] | None = None
     harmonics: Literal["auto", "odd", "all"] = "auto"
     notch_above_hz: NotNegative = 75.0
     notch_width_hz: Annotated[float, Field(ge=0.1, le=10)] = 2.0
@@ -18,10 +22,14 @@ class Filter(Settings):
 
     @field_validator("supply_hz")
     @classmethod
-    def _a_real_supply(cls, supply_hz: float) -> float:
-        if 0 < supply_hz < 10:
-            raise ValueError("a supply is 16.7, 50 or 60 Hz or near them; 0 turns the notches off")
+    def _a_real_supply(cls, supply_hz: float | None) -> float | None:
+        if supply_hz and supply_hz < 10:
+            raise ValueError("a supply is 16.7, 50 or 60 Hz or near them; 0 leaves interference in")
         return supply_hz
+
+    def is_odd(self, supply_hz: float) -> bool:
+        """Traction current is symmetric and has odd harmonics; mains hum reaches gauges with even ones too."""
+        return self.harmonics == "odd" or (self.harmonics == "auto" and supply_hz < MAINS_FROM_HZ)
 
 
 class Detection(Settings):

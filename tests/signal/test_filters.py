@@ -20,17 +20,17 @@ UNGATED = {"gate_mpa": 0}
     ],
 )
 def test_notch_frequencies(settings, rate, lines):
-    assert filters.notch_frequencies(Filter(**settings), rate) == pytest.approx(lines)
+    assert filters.notch_frequencies(Filter(method="fixed", **settings), rate) == pytest.approx(lines)
 
 
 @pytest.mark.parametrize("order", [1, 4, 7])
 def test_design_and_kernel_equal_scipy(order):
-    sos = filters.design(Filter(lowpass_order=order), 600, 144).sos
+    sos = filters.design(Filter(method="fixed", lowpass_order=order), 600, 144).sos
     notches = [np.concatenate(signal.iirnotch(f, f / 2, 600)) for f in 16.7 * np.arange(5, 18, 2)]
     expected = np.vstack([*notches, signal.butter(order, 75, fs=600, output="sos")])
     values = np.random.default_rng(0).normal(size=(500, 16))
-    out = np.empty_like(values)
-    filters.apply(sos, np.zeros((2 * len(sos), 16)), values, 500, out)
+    out = values.copy()
+    filters.apply(sos, np.zeros((2 * len(sos), 16)), out, 500)
     assert out == pytest.approx(signal.sosfilt(expected, values, axis=0), abs=1e-11)
 
 
@@ -39,10 +39,12 @@ def test_no_transient_from_an_offset():
 
 
 @pytest.mark.parametrize("supply", [16.7, 50, 60])
-def test_harmonics_go_from_the_first_sample_on(supply):
+def test_notched_harmonics_go_from_the_first_sample_on(supply):
     t = np.arange(6000) / 600
     hum = sum(5 * np.sin(2 * np.pi * f * t + f) for f in supply * np.arange(1, 18, 2) if 75 < f < 290)
-    outcome = run(bridge(filter={"supply_hz": supply}, detection=UNGATED), frame(300 + hum, rate=600))
+    outcome = run(
+        bridge(filter={"method": "fixed", "supply_hz": supply}, detection=UNGATED), frame(300 + hum, rate=600)
+    )
     assert outcome.status.max_range_mpa < 0.01
 
 
