@@ -20,11 +20,18 @@ def race(*works, repeats=5):
     return list(zip(best, results, strict=True))
 
 
+def copying(values):
+    """Samples a second at which this machine merely copies them: the limit that memory sets."""
+    target = np.empty_like(values)
+    ((seconds, _),) = race(lambda: np.copyto(target, values))
+    return values.size / seconds
+
+
 def show(name, figure, unit, note=""):
     print(f"  {name:<58}{figure:>10,.{3 if figure < 10 else 1 if figure < 1000 else 0}f} {unit:<14}{note}", flush=True)
 
 
-def bridge_record(channels=16, minutes=30, trains_per_day=200, name="b"):
+def bridge_record(channels=16, minutes=60, trains_per_day=200, name="b"):
     """A bridge and one frame of its strain at 600 Hz, with noise and interference. The peers cannot remove drift."""
     frames = list(Campaign(minutes / 60, 1, trains_per_day, drift_microstrain=0).frames())
     pair = np.concatenate([frame.values for frame in frames]).astype(np.float64)

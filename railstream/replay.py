@@ -1,7 +1,11 @@
 """Runs recorded frames through the engines into a store, so that it can stop and go on at any point."""
 
+import math
+import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import compress
 
 from railstream.clock import duration_text
 from railstream.engine.bridge import Engine
@@ -41,27 +45,57 @@ class Replay:
         return results
 
     def feed_files(self, feeds: Sequence[Feed], findings: Findings, advance: Callable[[float], None]) -> None:
-        """`advance` is told of each step, in bytes of file."""
-        counted, streams, mixed = 0, [], len({tuple(feed.sources) for feed in feeds}) > 1
-        for feed in feeds:
-            record, size = self._files.open(feed), feed.recording.path.stat().st_size
-            if record.finished:
-                counted += 1
-                advance(size)
-                continue
-            frames = self._unread(feed, record, findings, advance, mixed)
-            if feed.bridge.detector and (feed.recording.dated or not isinstance(feed, StrainFeed)):
-                streams.append((feed.recording.start_ns + record.shift_ns, frames))
-            else:
-                self._feed_all(frames)
-        self._feed_all(frame for _, frame in playback.merge(streams))
-        if counted:
+        """Each bridge is counted by a thread of its own. `advance` is told of each step, in bytes of file."""
+        own = {name: Findings() for name in self._engines}
+        done: list[Feed] = []
+        waiting = [
+            self._spells(self._frames([feed for feed in feeds if feed.bridge.id == name], found, advance, done))
+            for name, found in own.items()
+        ]
+        cores = os.cpu_count() or 1
+        with ThreadPoolExecutor(cores) as pool:
+            try:
+                while waiting:
+                    going = (pool.map if len(waiting) > 1 else map)(lambda spells: next(spells, False), waiting[:cores])
+                    waiting[:cores] = compress(waiting[:cores], list(going))
+                    self.commit_if_due()
+            except BaseException:
+                self._committed = -math.inf  # which ends the other threads' spells
+                raise
+        for found in own.values():
+            findings.absorb(found)
+        if counted := len(done):
             findings.note(f"{counted} file{'s' * (counted > 1)} had been counted before.")
         if undated := sum(not feed.recording.dated for feed in feeds):
             findings.note(
                 "Without a date in the files, times count from zero"
                 + (", and files that each start at zero are laid an hour or two apart." if undated > 1 else ".")
             )
+
+    def _spells(self, frames: Iterator[Frame]) -> Iterator[bool]:
+        """Count frames, and pause when a commit is due. The file log knows of a frame once the next is fetched."""
+        for frame in frames:
+            if self._commit_is_due():
+                yield True
+            self.feed(frame)
+
+    def _frames(
+        self, feeds: Sequence[Feed], findings: Findings, advance: Callable[[float], None], done: list[Feed]
+    ) -> Iterator[Frame]:
+        """One bridge's frames that the store has not seen. Files that it has seen whole are added to `done`."""
+        streams, mixed = [], len({tuple(feed.sources) for feed in feeds}) > 1
+        for feed in feeds:
+            record = self._files.open(feed)
+            if record.finished:
+                done.append(feed)
+                advance(feed.recording.path.stat().st_size)
+                continue
+            frames = self._unread(feed, record, findings, advance, mixed)
+            if feed.bridge.detector and (feed.recording.dated or not isinstance(feed, StrainFeed)):
+                streams.append((feed.recording.start_ns + record.shift_ns, frames))
+            else:
+                yield from frames
+        yield from (frame for _, frame in playback.merge(streams))
 
     def _unread(
         self, feed: Feed, record: FileRecord, findings: Findings, advance: Callable[[float], None], mixed: bool
@@ -77,13 +111,11 @@ class Replay:
                     record.rows, record.end_ns = rows, max(record.end_ns, frame.end_ns)
         record.finished = len(findings.skipped) == problems
 
-    def _feed_all(self, frames: Iterable[Frame]) -> None:
-        for frame in frames:
-            self.commit_if_due()
-            self.feed(frame)
+    def _commit_is_due(self) -> bool:
+        return time.monotonic() - self._committed >= _COMMIT_EVERY_S
 
     def commit_if_due(self) -> None:
-        if time.monotonic() - self._committed >= _COMMIT_EVERY_S:
+        if self._commit_is_due():
             with self._store.transaction():
                 self._write()
 

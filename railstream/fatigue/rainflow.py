@@ -1,7 +1,7 @@
 """Exact rainflow counting (ASTM E1049) in pieces.
 
 The four-point rule closes full cycles; what stays open is the residue, whose ranges are half cycles.
-Together they are the ASTM count. No result depends on how the values were cut into pieces.
+Together they are the ASTM count. The cycles do not depend on how the values were cut into pieces; their order does.
 
 >>> count([-2, 1, -3, 5, -1, 3, -4, 4, -2]).range.tolist()
 [4.0, 3.0, 4.0, 8.0, 9.0, 8.0, 6.0]
@@ -18,6 +18,7 @@ from railstream.jit import Array, Floats, Ints, hot, kernel
 # the gate), and the lowest and highest values since the last reversal.
 DIRECTION, LOW, HIGH = range(3)
 FRESH_TURN = (0.0, np.inf, -np.inf)
+_PIECE, _WORTH_SWEEPING = 2048, 24
 
 
 class Cycles(NamedTuple):
@@ -71,7 +72,7 @@ def undecided(turn: Floats) -> Floats:
     return turn[first : last + 1].copy()
 
 
-@kernel
+@hot
 def _close_cycles(points: Floats, depth: int, stop: int, ranges: Floats, means: Floats) -> tuple[int, int]:
     """Push points[depth:stop] on the stack points[:depth]. Returns the new depth and the cycles closed."""
     closed = 0
@@ -90,15 +91,59 @@ def _close_cycles(points: Floats, depth: int, stop: int, ranges: Floats, means: 
     return depth, closed
 
 
+@hot
+def _every_reversal(values: Floats, turn: Floats, out: Floats) -> int:
+    """`find_reversals` without a gate, and without a branch that noise would make the processor guess wrong."""
+    first = filled = 0
+    while turn[DIRECTION] == 0 and first < len(values):
+        first, filled = first + 1, find_reversals(values[first : first + 1], 0.0, turn, out, filled)
+    if first == len(values):
+        return filled
+    rising, found = turn[DIRECTION] > 0, np.uint64(filled)
+    last = turn[HIGH] if rising else turn[LOW]
+    for value in values[first:]:
+        if value > last or value < last:
+            out[found] = last
+            found += np.uint64(rising != (value > last))
+            rising, last = value > last, value
+    turn[DIRECTION], turn[LOW], turn[HIGH] = 1 if rising else -1, last, last
+    return np.int64(found)  # type: ignore[return-value]
+
+
+@hot
+def _sweep(points: Floats, ranges: Floats, means: Floats) -> tuple[int, int]:
+    """Close every cycle that lies between two larger ranges as the points stand. Returns points and cycles."""
+    a, b, c = points[0], points[1], points[2]
+    side, kept, closed, taken = 1.0 if b > c else -1.0, np.uint64(1), np.uint64(0), False
+    for d in points[3:]:
+        inner = (side * (c - a) > 0) & (side * (d - b) >= 0)
+        points[kept], ranges[closed], means[closed] = b, abs(b - c), 0.5 * (b + c)
+        kept, closed = kept + np.uint64(not (inner | taken)), closed + np.uint64(inner)
+        a, b, c, side, taken = b, c, d, -side, inner
+    points[kept] = b
+    kept += np.uint64(not taken)
+    points[kept] = c
+    return np.int64(kept) + 1, np.int64(closed)  # type: ignore[return-value]
+
+
 @kernel
-def _feed(values: Floats, gate: float, turn: Floats, stack: Floats) -> tuple[Floats, Floats, Floats]:
-    points = np.empty(len(stack) + len(values))
-    for index in range(len(stack)):
+def _feed(values: Floats, gate: float, turn: Floats, stack: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Sweeps close most cycles, at a fraction of what the stack would cost. The stack takes the rest."""
+    depth, closed, room = len(stack), 0, (len(stack) + len(values)) // 2 + 2
+    points, ranges, means = np.empty(depth + len(values) + 1), np.empty(room), np.empty(room)
+    for index in range(depth):
         points[index] = stack[index]
-    stop = find_reversals(values, gate, turn, points, len(stack))
-    ranges, means = np.empty(stop // 2), np.empty(stop // 2)
-    depth, closed = _close_cycles(points, len(stack), stop, ranges, means)
-    return points[:depth].copy(), ranges[:closed], means[:closed]
+    for first in range(0, len(values), _PIECE):
+        piece, new = values[first : first + _PIECE], points[depth:]
+        found = find_reversals(piece, gate, turn, new, 0) if gate else _every_reversal(piece, turn, new)
+        while found > _WORTH_SWEEPING:
+            found, swept = _sweep(new[:found], ranges[closed:], means[closed:])
+            closed += swept
+            if 8 * swept < found:
+                break
+        depth, popped = _close_cycles(points, depth, depth + found, ranges[closed:], means[closed:])
+        closed += popped
+    return points[:depth].copy(), ranges[:closed], means[:closed], np.ones(closed)
 
 
 @kernel
@@ -157,8 +202,8 @@ class Rainflow:
     def feed(self, values: ArrayLike) -> Cycles:
         """Take the next values, and return the full cycles that they close."""
         floats = np.ascontiguousarray(values, dtype=np.float64)
-        self._stack, ranges, means = _feed(floats, self.gate, self._turn, self._stack)
-        return Cycles(ranges, means, np.ones(len(ranges)))
+        self._stack, ranges, means, weights = _feed(floats, self.gate, self._turn, self._stack)
+        return Cycles(ranges, means, weights)
 
     def residue(self) -> Floats:
         """The open reversals. Feeding them to another count joins this stretch to that one exactly."""

@@ -46,6 +46,12 @@ class Findings:
         if text not in self.notes:
             self.notes.append(text)
 
+    def absorb(self, other: "Findings") -> None:
+        for text in other.notes:
+            self.note(text)
+        self.warnings += [text for text in other.warnings if text not in self.warnings]
+        self.skipped += [text for text in other.skipped if text not in self.skipped]
+
     def problems(self) -> list[str]:
         return [f"Skipped {text}" for text in self.skipped] + self.warnings
 

@@ -2,9 +2,11 @@
 
 import heapq
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from railstream.frames import AxleFrame, Frame, StrainFrame
 from railstream.recordings.campaign import Findings
 from railstream.recordings.feeds import Feed
 
+_T = TypeVar("_T")
+_WORTH_A_THREAD_BYTES = 1 << 22
 _RECORD_GAP_NS = 10 * NS  # well beyond what the engine bridges
 
 
@@ -38,12 +42,22 @@ def _marked(frames: Iterable[Frame]) -> Iterator[Frame]:
         yield held
 
 
+def _ahead(items: Iterator[_T]) -> Iterator[_T]:
+    """The same items, each fetched by another thread while the one before is in use."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = reader.submit(next, items, None)
+            yield item
+
+
 def read(feed: Feed, shift_ns: int, findings: Findings, advance: Callable[[float], None]) -> Iterator[Frame]:
     """A file's frames, as far as it can be read. `advance` is told of each step, in bytes of file."""
     path = feed.recording.path
     size, reached = path.stat().st_size, 0.0
     try:
-        for frame, progress in feed.frames(partial(findings.warn, path), shift_ns):
+        frames = feed.frames(partial(findings.warn, path), shift_ns)
+        for frame, progress in _ahead(frames) if size > _WORTH_A_THREAD_BYTES else frames:
             yield frame
             advance((progress - reached) * size)
             reached = progress

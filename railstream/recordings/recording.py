@@ -11,7 +11,7 @@ import numpy as np
 from railstream import units
 from railstream.clock import NS, UNDATED_BEFORE_NS
 from railstream.errors import RailstreamError
-from railstream.jit import Array
+from railstream.jit import Array, kernel
 from railstream.recordings import stamps
 from railstream.recordings.dates import NO_TIME
 from railstream.recordings.sampling import Sampling, Stepper, estimate
@@ -19,6 +19,7 @@ from railstream.recordings.table import Column, ReadOptions, Table, Warn
 from railstream.recordings.text import TextTable
 
 _HEAD_ROWS = 4000
+_ROWS_AT_ONCE = 128
 # What loggers write for a value that they do not have.
 _INVALID_MARKS = (6999, -6999, 7999, -7999, -9999, -99999, -1e6)
 _LEAST_MARK, _OVERFLOW_MARK = 6999, 9e37
@@ -29,6 +30,19 @@ class Samples:
     start_ns: int
     values: Array
     progress: float
+
+
+@kernel
+def _interleave(columns: Array) -> tuple[Array, bool]:
+    """Rows from columns, a cache line at a time, and whether any value is large enough to be a mark."""
+    rows, marked = np.empty((columns.shape[1], len(columns)), columns.dtype), False
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        for place in range(len(columns)):
+            given, into = columns[place, first : first + _ROWS_AT_ONCE], rows[first : first + _ROWS_AT_ONCE, place]
+            for row in range(len(given)):
+                into[row] = given[row]
+                marked |= abs(given[row]) >= _LEAST_MARK
+    return rows, marked
 
 
 def _ignore(message: str) -> None:
@@ -141,8 +155,8 @@ class Recording:
         stepper = Stepper(sampling) if sampling else None
         count = 0
         for batch in self._table.batches([*self._times, *(self._places[name] for name in names)], warn):
-            values = np.stack(batch.columns[len(self._times) :], axis=1)
-            if (abs(values) >= _LEAST_MARK).any():
+            values, marked = _interleave(np.stack(batch.columns[len(self._times) :]))
+            if marked:
                 values[np.isin(values, _INVALID_MARKS) | (abs(values) >= _OVERFLOW_MARK)] = np.nan
             if sampling is None or stepper is None:
                 yield Samples(self.start_ns + round(count * NS / rate_hz), values, batch.progress)

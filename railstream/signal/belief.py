@@ -49,6 +49,7 @@ class Change:
         share = 1 / self._together.sum(axis=0)
         steady = self.noise < 4 * self.floor + (0.03 * abs(self._is)) ** 2
         roughness = share * (self.size * combs.bend(fit.hz, fit.rate_hz)) ** 2
+        harmless = (self.size < _HARMLESS_MPA) & (lasting[:, None] | ~self._new)
         believed = changed & (abs(self._is) < 0.5 * abs(self._was))
         believed |= quiet[:, None] & self._new & ~changed
         for owner in range(len(fit.combs)):
@@ -56,6 +57,6 @@ class Change:
             lines, high = (changed & own).sum(axis=1), (changed & own & above).sum(axis=1)
             in_load = (lines >= 4) & (high >= 2) & (roughness[:, own].sum(axis=1) > 3 * fit.roughness)
             at_rest = quiet & ((high >= 2) | (lines >= 4))
-            alone = (steady & (lasting | (high > 0))[:, None]) | above | (self.size < _HARMLESS_MPA)
+            alone = (steady & (lasting | (high > 0))[:, None]) | above | harmless
             believed |= own & (at_rest[:, None] | (changed & (in_load[:, None] | (quiet[:, None] & alone))))
         return np.asarray(believed @ self._together)

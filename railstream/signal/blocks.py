@@ -59,6 +59,8 @@ NEVER = np.iinfo(np.int64).max // 4
 TAKEN, COLLECT, SEARCH, COMPARE = range(4)
 # Rows of `roughness`.
 NOW, EXPECTED, NEGLIGIBLE = range(3)
+# Rows of `stats`.
+_SUM, _SQUARES, _LOW, _HIGH, SLICES = range(5)
 
 
 class Work(NamedTuple):
@@ -141,9 +143,10 @@ def _repair(track: Any, left: Floats, rows: int, section: int, done: int, blank_
 
 
 @hot
-def _screen(track: Any, limit: Any, raw: Floats, rows: int, section: int, done: int, work: Work) -> None:
+def _screen(
+    track: Any, limit: Any, raw: Floats, rows: int, section: int, done: int, found: Floats, faulty: Floats
+) -> None:
     """Screen a block that is not blanked already, and keep the first faulty one as it came."""
-    found = work.found
     doubtful = (
         track.unusable
         or track.state
@@ -154,7 +157,7 @@ def _screen(track: Any, limit: Any, raw: Floats, rows: int, section: int, done: 
     keeping = doubtful and not track.faulty_rows
     if keeping:
         for row in range(rows):
-            work.faulty[section, row] = raw[row, section]
+            faulty[section, row] = raw[row, section]
         track.faulty_start = done
     if track.blanked or track.beyond > _LONE_BEYOND:
         track.screened, track.jump, bad = 0, 0.0, True
@@ -174,20 +177,22 @@ def _screen(track: Any, limit: Any, raw: Floats, rows: int, section: int, done: 
 
 @hot
 def _measure(block: Floats, rows: int, slice_rows: int, stats: Floats) -> None:
-    """Per column: the sum and the squares about its first row, then the low and high of each slice."""
+    """Per column: the sum and the squares about its first row, its low and high, then the low and high of each slice."""
     for tile in range(0, block.shape[1], WIDTH):
         origin = load(block, 0, tile)
         summed = squares = splat(0.0)
+        lowest = highest = origin
         for index, first in enumerate(range(0, rows, slice_rows)):
             low = high = load(block, first, tile)
             for row in range(first, min(first + slice_rows, rows)):
                 value = load(block, row, tile)
                 low, high, about = lower(low, value), higher(high, value), value - origin
                 summed, squares = summed + about, fused(about, about, squares)
-            store(stats, 2 + 2 * index, tile, low)
-            store(stats, 3 + 2 * index, tile, high)
-        store(stats, 0, tile, summed)
-        store(stats, 1, tile, squares)
+            store(stats, SLICES + 2 * index, tile, low)
+            store(stats, SLICES + 2 * index + 1, tile, high)
+            lowest, highest = lower(lowest, low), higher(highest, high)
+        for place, figure in enumerate((summed, squares, lowest, highest)):
+            store(stats, place, tile, figure)
 
 
 @hot
@@ -204,8 +209,21 @@ def _keep_last_slices(track: Any, trace: Array, section: int, keep: int, slice_r
 @hot
 def _extend_trace(track: Any, trace: Array, section: int, stats: Floats, slices: int) -> None:
     """A full trace merges neighbouring points, so a passage of any length fits and keeps its peaks."""
+    used, drift = track.trace_slices, track.drift
+    if track.trace_merge == 1 and used + slices <= TRACE_POINTS:
+        points = trace[section, used : used + slices]
+        for index in range(slices):
+            points[index, 0], points[index, 1] = (
+                stats[SLICES + 2 * index, section] - drift,
+                stats[SLICES + 2 * index + 1, section] - drift,
+            )
+        track.trace_slices += slices
+        return
     for index in range(slices):
-        low, high = stats[2 + 2 * index, section] - track.drift, stats[3 + 2 * index, section] - track.drift
+        low, high = (
+            stats[SLICES + 2 * index, section] - track.drift,
+            stats[SLICES + 2 * index + 1, section] - track.drift,
+        )
         if track.trace_slices == TRACE_POINTS * track.trace_merge:
             for point in range(TRACE_POINTS // 2):
                 trace[section, point, 0] = min(trace[section, 2 * point, 0], trace[section, 2 * point + 1, 0])
@@ -220,9 +238,9 @@ def _extend_trace(track: Any, trace: Array, section: int, stats: Floats, slices:
         track.trace_slices += 1
 
 
-@hot
+@inline
 def _within_gate(turns: Floats, section: int, low: float, high: float, gate: float) -> bool:
-    """If a block between `low` and `high` cannot hold a reversal, take it in one step."""
+    """If samples between `low` and `high` cannot hold a reversal, take them in one step."""
     direction = turns[section, DIRECTION]
     top = max(high, turns[section, HIGH]) if direction >= 0 else high
     bottom = min(low, turns[section, LOW]) if direction <= 0 else low
@@ -262,7 +280,7 @@ def _mend(work: Work, raw: Floats, hum: Floats, left: Floats, rows: int) -> int:
         track.unusable, track.beyond = flaws[section, 0], flaws[section, 1]
         flaws[section, 0] = flaws[section, 1] = 0
         offset, clipped = track.offset, track.clipped
-        _screen(track, work.fault_limits[0], raw, rows, section, done, work)
+        _screen(track, work.fault_limits[0], raw, rows, section, done, work.found, work.faulty)
         whole = not (track.unusable or track.blanked)
         work.weights[tracker.USABLE, section] = whole and (track.offset, track.clipped) == (offset, clipped)
         # Whatever went wrong with the lines, subtracting them must not add more than it takes away.
@@ -294,13 +312,10 @@ def _follow(work: Work, raw: Floats, clean: Floats, rows: int, section: int, loa
     slices = (rows + slice_rows - 1) // slice_rows
     # What stands in for missing samples may carry the interference of one instant, which is no load.
     patched = track.unusable > _PATCHED_SHARE * rows
-    about = stats[0, section] / rows
+    about = stats[_SUM, section] / rows
     mean = clean[0, section] + about - track.drift
-    deviation = np.sqrt(max(stats[1, section] / rows - about * about, 0.0))
-    low, high = np.inf, -np.inf
-    for index in range(slices):
-        low, high = min(low, stats[2 + 2 * index, section]), max(high, stats[3 + 2 * index, section])
-    low, high = low - track.drift, high - track.drift
+    deviation = np.sqrt(max(stats[_SQUARES, section] / rows - about * about, 0.0))
+    low, high = stats[_LOW, section] - track.drift, stats[_HIGH, section] - track.drift
 
     if not track.absent:
         track.envelope_low = min(low, track.envelope_low) if track.envelope_blocks else low
@@ -336,11 +351,15 @@ def _follow(work: Work, raw: Floats, clean: Floats, rows: int, section: int, loa
         track.trace_start, track.trace_merge = done, 1
     _extend_trace(track, trace, section, stats, slices)
     if not _within_gate(turns, section, low, high, tuning.gate_mpa):
-        for row in range(rows):
-            work.column[row] = clean[row, section] - track.drift
-        track.reversals = find_reversals(
-            work.column[:rows], tuning.gate_mpa, turns[section], work.reversals[section], track.reversals
-        )
+        for index in range(slices):
+            bottom, top = stats[SLICES + 2 * index, section], stats[SLICES + 2 * index + 1, section]
+            if not _within_gate(turns, section, bottom - track.drift, top - track.drift, tuning.gate_mpa):
+                piece = work.column[: min(slice_rows, rows - index * slice_rows)]
+                for row in range(len(piece)):
+                    piece[row] = clean[index * slice_rows + row, section] - track.drift
+                track.reversals = find_reversals(
+                    piece, tuning.gate_mpa, turns[section], work.reversals[section], track.reversals
+                )
 
     if track.mode != IDLE:
         origin = track.entry

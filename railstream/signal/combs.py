@@ -152,28 +152,26 @@ class Fit:
 
     def _steps(self) -> Floats:
         """For each comb, the change of its frequency and of its trend."""
-        count, rows, times_s = len(self.orders), self.bends.shape[1], self._times_s
-        noise = self.roughness * (3 / rows) + 1e-12
+        times_s, powers = self._times_s, abs(self.amplitudes) ** 2
+        noise = self.spectrum.floor[:, self.spectrum.bins(self.hz)] + (_UNSTEADY / 2) ** 2 * powers
+        owned = self.owners == np.arange(len(self.combs))[:, None]
         # A few sections with the clearest lines tell nearly all that there is to know.
-        clearest = {
-            int(section)
-            for owner in range(len(self.combs))
-            for section in np.argsort((self._parts[:, np.tile(self.owners == owner, 2)] ** 2).sum(axis=1) / noise)[-2:]
-        }
-        sections = sorted(clearest)
-        parts = self._parts[sections] / np.sqrt(noise[sections, None])
-        slopes = []
-        for owner in range(len(self.combs)):
-            orders = 2 * np.pi * self.orders * (self.owners == owner)
-            turned = combine(np.hstack((parts[:, count:] * orders, -parts[:, :count] * orders)), self._basis)
-            slopes += [turned * times_s, turned * (times_s**2 / 2)]
-        flat = np.vstack(slopes)
-        flat -= combine(self._parts_of(flat), self._basis)  # the amplitudes make up for some of it
-        weighted = (flat * _taper(rows)).reshape(len(slopes), -1)
-        left = (self.left[sections] / np.sqrt(noise[sections, None])).reshape(1, -1)
+        sections = np.unique([np.argsort((powers / noise)[:, own].sum(axis=1))[-2:] for own in owned])
+        trust = np.where(powers > 6 * noise, 2 / (noise * bend(self.hz, self.rate_hz) ** 2), 0)[sections]
+        cosines, sines = np.hsplit(self._parts[sections], 2)
+
+        def slopes(weights: Floats | float) -> Floats:
+            """How the signal changes with each frequency and trend: a row for each, with the sections end to end."""
+            turns = [2 * np.pi * self.orders * own * weights for own in owned]
+            turned = [combine(np.hstack((sines * turn, -cosines * turn)), self._basis) for turn in turns]
+            return np.vstack([one * lever for one in turned for lever in (times_s, times_s**2 / 2)])
+
+        plain, count = slopes(1.0), 2 * len(self.combs)
+        plain -= combine(self._parts_of(plain), self._basis)  # the amplitudes make up for some of it
+        weighted, left = (slopes(trust) * _taper(len(times_s))).reshape(count, -1), self.left[sections].reshape(1, -1)
         spreads = np.ravel([(1.0, _TREND_HZ_S[abs(comb.hz / comb.nominal_hz - 1) > 0.03]) for comb in self.combs])
         trends = np.ravel([(0.0, comb.hz_per_s) for comb in self.combs])
-        normal = inner(weighted, flat.reshape(len(slopes), -1)) + np.diag(spreads**-2)
+        normal = inner(weighted, plain.reshape(count, -1)) + np.diag(spreads**-2)
         steps = np.linalg.solve(normal, inner(weighted, left)[:, 0] - trends / spreads**2).reshape(-1, 2)
         return np.asarray(np.clip(steps, -0.25, 0.25))
 

@@ -99,11 +99,12 @@ class Conditioner:
             roughness=aligned(blocks.NEGLIGIBLE + 1, wide),
             weights=aligned(2, wide),
             found=aligned(screening.BENDS + 1, wide),
-            stats=aligned(2 + 2 * slices, wide),
+            stats=aligned(blocks.SLICES + 2 * slices, wide),
             column=np.empty(self.block),
             turns=np.tile(FRESH_TURN, (sections, 1)),
             reversals=np.empty((sections, _REVERSAL_ROOM + self.block)),
-            trace=np.empty((sections, blocks.TRACE_POINTS, 2), np.float32),
+            # With a power of two between them, the sections would compete for one place in the cache.
+            trace=np.empty((sections, blocks.TRACE_POINTS + 8, 2), np.float32),
             peaks=np.empty((sections, 2, self.block), np.float32),
             faulty=np.empty((sections, self.block)),
         )

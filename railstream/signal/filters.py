@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from railstream.jit import Floats, hot, inline
-from railstream.signal.lanes import WIDTH, fused, load, splat, store
+from railstream.signal.lanes import WIDTH, fused, load, splat, spread, store
 from railstream.site.signal import Filter
 
 _HIGHEST_LOWPASS = 0.45  # of the sampling rate
 _HIGHEST_NOTCH = 0.49
 _TRACTION_HZ = 16.7
-_STAGES_AT_ONCE = 3
+_STAGES_AT_ONCE = 2
 
 
 class Chain(NamedTuple):
@@ -116,26 +116,30 @@ def prime(primer: Floats, block: Floats, rows: int, column: int, state: Floats) 
 
 
 @inline
-def _stage(given: Any, sos: Floats, stage: int, first: Any, second: Any) -> tuple[Any, Any, Any]:
+def _coefficients(sos: Floats, stage: int) -> tuple[Any, Any, Any, Any, Any]:
+    a1, a2 = splat(-sos[stage, 4]), splat(-sos[stage, 5])
+    return spread(sos, stage, 0), spread(sos, stage, 1), spread(sos, stage, 2), a1, a2
+
+
+@inline
+def _stage(given: Any, coefficients: Any, first: Any, second: Any) -> tuple[Any, Any, Any]:
     """One sample through one section (transposed direct form II). Returns the output and the new state."""
-    result = fused(splat(sos[stage, 0]), given, first)
-    first = fused(splat(-sos[stage, 4]), result, fused(splat(sos[stage, 1]), given, second))
-    return result, first, fused(splat(-sos[stage, 5]), result, splat(sos[stage, 2]) * given)
+    b0, b1, b2, a1, a2 = coefficients
+    result = fused(b0, given, first)
+    return result, fused(a1, result, fused(b1, given, second)), fused(a2, result, b2 * given)
 
 
 @hot
 def apply(sos: Floats, state: Floats, block: Floats, rows: int) -> None:
-    """Filter all columns in place. Three sections at a time keep their state in registers and the processor busy."""
-    for column in range(0, block.shape[1], WIDTH):
-        for stage in range(0, len(sos), _STAGES_AT_ONCE):
-            at = 2 * stage
-            a0, a1, b0 = load(state, at, column), load(state, at + 1, column), load(state, at + 2, column)
-            b1, c0, c1 = load(state, at + 3, column), load(state, at + 4, column), load(state, at + 5, column)
+    """Filter all columns in place. Two sections at a time keep their state in registers and the processor busy."""
+    for stage in range(0, len(sos), _STAGES_AT_ONCE):
+        at, one, other = 2 * stage, _coefficients(sos, stage), _coefficients(sos, stage + 1)
+        for column in range(0, block.shape[1], WIDTH):
+            a0, a1 = load(state, at, column), load(state, at + 1, column)
+            b0, b1 = load(state, at + 2, column), load(state, at + 3, column)
             for row in range(rows):
-                value = load(block, row, column)
-                value, a0, a1 = _stage(value, sos, stage, a0, a1)
-                value, b0, b1 = _stage(value, sos, stage + 1, b0, b1)
-                value, c0, c1 = _stage(value, sos, stage + 2, c0, c1)
+                value, a0, a1 = _stage(load(block, row, column), one, a0, a1)
+                value, b0, b1 = _stage(value, other, b0, b1)
                 store(block, row, column, value)
-            for offset, kept in enumerate((a0, a1, b0, b1, c0, c1)):
+            for offset, kept in enumerate((a0, a1, b0, b1)):
                 store(state, at + offset, column, kept)

@@ -6,9 +6,9 @@ import numpy as np
 
 from railstream.jit import Array, Floats
 from railstream.signal import combs, tracker
+from railstream.signal.belief import Change
 from railstream.signal.combs import Comb, Fit
 from railstream.signal.lanes import aligned, padded
-from railstream.signal.belief import Change
 from railstream.signal.tracker import DISTURBANCE, IMAG, ORDER, PER_LINE, REAL, VARIANCE
 from railstream.site.signal import Filter
 
@@ -38,7 +38,7 @@ class Interference:
         self._sections, self._rate_hz, self._block, self._settings = sections, rate_hz, block, settings
         self._set(np.zeros(0, tracker.SUPPLY), np.zeros(0), np.zeros((0, PER_LINE, sections)))
         self._doubt_mpa = np.zeros(sections)
-        self._doubted_at = 0
+        self._doubted_at, self._repeats = np.zeros((2, sections), np.int64)
         self._hz_per_step = rate_hz / (2 * np.pi * block)
         self._spectra: Array | None = None
 
@@ -91,12 +91,13 @@ class Interference:
         back_s = -(fit.bends.shape[1] + 2 - self._block) / (2 * self._rate_hz)
         change = Change(fit, held, back_s, usable)
         doubt_mpa = (change.size * change.changed).sum(axis=1)
-        waited = done - self._doubted_at >= _PERSISTING_S * self._rate_hz
-        persisting = waited & (abs(doubt_mpa - self._doubt_mpa) < 0.2 * doubt_mpa)
+        same = abs(doubt_mpa - self._doubt_mpa) < 0.15 * doubt_mpa
+        self._repeats = same * (self._repeats + 1)
+        persisting = (self._repeats >= 2) & (done - self._doubted_at >= _PERSISTING_S * self._rate_hz)
         taken = change.believed(quiet, lasting=persisting | (done == 0))
         doubted, revised = change.changed & ~taken, change.changed & taken
-        if waited or not self._doubt_mpa.any():
-            self._doubt_mpa, self._doubted_at = doubt_mpa * (doubted.any(axis=1) & quiet), done
+        self._doubt_mpa = np.where(same, self._doubt_mpa, doubt_mpa) * (doubted.any(axis=1) & quiet)
+        self._doubted_at = np.where(same, self._doubted_at, done)
 
         levels = np.zeros_like(old)
         levels[:, REAL], levels[:, IMAG] = (change.fresh * taken).real.T, (change.fresh * taken).imag.T
@@ -105,7 +106,7 @@ class Interference:
         levels = np.where((taken | (held == 0)).T[:, None], levels, old)
         # Under load there is no telling whether a weak line is still there.
         least = np.where(held == 0, 12 * change.floor, 2 * change.floor * quiet[:, None])
-        present = (levels[:, REAL] ** 2 + levels[:, IMAG] ** 2).T > least
+        present = least < (levels[:, REAL] ** 2 + levels[:, IMAG] ** 2).T
         before = self._first_block() if done and revised.any() else None
         self._keep(fit, known, levels, present, revised, back_s)
         if before is not None:
@@ -184,7 +185,7 @@ class Interference:
             "supplies": {name: self.lines.supplies[name] for name in tracker.SUPPLY.names or ()},
             "orders": self._orders,
             "levels": self._levels,
-            "doubt": [self._doubt_mpa, self._doubted_at],
+            "doubt": [self._doubt_mpa, self._doubted_at, self._repeats],
             "spectra": self._spectra,
         }
 
@@ -193,7 +194,7 @@ class Interference:
         for name, column in saved["supplies"].items():
             supplies[name] = column
         self._set(supplies, saved["orders"], saved["levels"])
-        (self._doubt_mpa, self._doubted_at), self._spectra = saved["doubt"], saved["spectra"]
+        (self._doubt_mpa, self._doubted_at, self._repeats), self._spectra = saved["doubt"], saved["spectra"]
 
 
 def _splice(raw: Floats, before: Floats, after: Floats) -> None:

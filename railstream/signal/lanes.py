@@ -92,6 +92,15 @@ def _splat(_: Any, value: Any) -> Any:
     return _LANES(types.float64), lambda context, builder, signature, given: _join(builder, [given[0]] * WIDTH)
 
 
+def _spread(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """splat(array[row, column])"""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return _join(builder, [builder.load(_address(context, builder, array, *given))] * WIDTH)
+
+    return _LANES(array, types.intp, types.intp), emit
+
+
 def _total(_: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         total = ir.DoubleType()(0.0)
@@ -120,7 +129,8 @@ def _where(_: Any, condition: Any, a: Any, b: Any) -> Any:
     return _LANES(_LANES, _LANES, _LANES), emit
 
 
-load, store, pick, splat, total, fused, where = map(intrinsic, (_load, _store, _pick, _splat, _total, _fused, _where))
+load, store, pick, splat, spread = map(intrinsic, (_load, _store, _pick, _splat, _spread))
+total, fused, where = map(intrinsic, (_total, _fused, _where))
 root = intrinsic(lambda _, a: (_LANES(_LANES), lambda c, builder, s, given: _call(builder, "sqrt", *given)))
 lower = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 higher = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))

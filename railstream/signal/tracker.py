@@ -21,6 +21,7 @@ from railstream.signal.lanes import (
     padded,
     root,
     splat,
+    spread,
     store,
     total,
     where,
@@ -85,7 +86,15 @@ def allocate(supplies: Array, orders: Floats, levels: Floats, block: int) -> Lin
     errors, effects = aligned(2 * room, levels.shape[1]), aligned(4 * room, levels.shape[1])
     cosines, sines = aligned(half + 3, room), aligned(half + 3, room)
     return Lines(
-        supplies, shapes, levels, errors, effects, cosines, sines, window / window.sum(), aligned(2 * half, WIDTH)
+        supplies,
+        shapes,
+        levels,
+        errors,
+        effects,
+        cosines,
+        sines,
+        window[:, None] / window.sum(),
+        aligned(2 * half, WIDTH),
     )
 
 
@@ -139,10 +148,10 @@ def predict(lines: Lines, hum: Floats) -> None:
             a = b = c = d = p = q = r = s = splat(0.0)
             for line in range(count):
                 real, imag = load(turned, 2 * line, tile), load(turned, 2 * line + 1, tile)
-                a, p = fused(real, splat(cosines[row, line]), a), fused(imag, splat(sines[row, line]), p)
-                b, q = fused(real, splat(cosines[row + 1, line]), b), fused(imag, splat(sines[row + 1, line]), q)
-                c, r = fused(real, splat(cosines[row + 2, line]), c), fused(imag, splat(sines[row + 2, line]), r)
-                d, s = fused(real, splat(cosines[row + 3, line]), d), fused(imag, splat(sines[row + 3, line]), s)
+                a, p = fused(real, spread(cosines, row, line), a), fused(imag, spread(sines, row, line), p)
+                b, q = fused(real, spread(cosines, row + 1, line), b), fused(imag, spread(sines, row + 1, line), q)
+                c, r = fused(real, spread(cosines, row + 2, line), c), fused(imag, spread(sines, row + 2, line), r)
+                d, s = fused(real, spread(cosines, row + 3, line), d), fused(imag, spread(sines, row + 3, line), s)
             _unfold(hum, row, tile, a, p)
             _unfold(hum, row + 1, tile, b, q)
             _unfold(hum, row + 2, tile, c, r)
@@ -171,8 +180,9 @@ def subtract(lines: Lines, raw: Floats, hum: Floats, left: Floats, roughness: Fl
             early_bend, late_bend = earlier - early - early_slope, later - late - late_slope
             early, late, early_slope, late_slope = earlier, later, earlier - early, later - late
             squares = squares + fused(early_bend, early_bend, late_bend * late_bend)
-            store(folded, 2 * away, 0, (early_bend + late_bend) * splat(lines.window[away]))
-            store(folded, 2 * away + 1, 0, (early_bend - late_bend) * splat(lines.window[away]))
+            weight = spread(lines.window, away, 0)
+            store(folded, 2 * away, 0, (early_bend + late_bend) * weight)
+            store(folded, 2 * away + 1, 0, (early_bend - late_bend) * weight)
         store(left, 0, tile, early)
         store(left, block - 1, tile, late)
         store(roughness, 0, tile, squares * splat(1 / (block - 2)))
@@ -180,9 +190,9 @@ def subtract(lines: Lines, raw: Floats, hum: Floats, left: Floats, roughness: Fl
             a = b = c = p = q = r = splat(0.0)
             for row in range(half - 1):
                 even, odd = load(folded, 2 * row, 0), load(folded, 2 * row + 1, 0)
-                a, p = fused(even, splat(cosines[row, line]), a), fused(odd, splat(sines[row, line]), p)
-                b, q = fused(even, splat(cosines[row, line + 1]), b), fused(odd, splat(sines[row, line + 1]), q)
-                c, r = fused(even, splat(cosines[row, line + 2]), c), fused(odd, splat(sines[row, line + 2]), r)
+                a, p = fused(even, spread(cosines, row, line), a), fused(odd, spread(sines, row, line), p)
+                b, q = fused(even, spread(cosines, row, line + 1), b), fused(odd, spread(sines, row, line + 1), q)
+                c, r = fused(even, spread(cosines, row, line + 2), c), fused(odd, spread(sines, row, line + 2), r)
             for offset, part in enumerate((a, p, b, q, c, r)):
                 store(lines.errors, 2 * line + offset, tile, part)
 

@@ -6,7 +6,6 @@ from pydantic import Field, field_validator
 
 from railstream.site.base import NotNegative, Positive, Settings
 
-
 MAINS_FROM_HZ = 40.0
 
 

@@ -14,7 +14,7 @@ from railstream.clock import DAY_S, HOUR_S, NS
 from railstream.engine import checkpoint
 from railstream.engine.bridge import Engine
 from railstream.errors import OutputError
-from railstream.results import Passage, Result, Status
+from railstream.results import Health, Passage, Result, Status
 
 STORE_FORMAT = 1
 _APPLICATION_ID = 0x52535442
@@ -40,6 +40,7 @@ CREATE TABLE passages (
 ) WITHOUT ROWID;
 CREATE TABLE days (bridge TEXT, section TEXT, time_ns INTEGER, damage REAL, PRIMARY KEY (bridge, section, time_ns))
     WITHOUT ROWID;
+CREATE TABLE interference (bridge TEXT, section TEXT, json TEXT, PRIMARY KEY (bridge, section));
 CREATE TABLE outbox (id INTEGER PRIMARY KEY, target TEXT, body TEXT);
 CREATE TABLE traces (
     bridge TEXT, section TEXT, time_ns INTEGER, damage REAL, max_range_mpa REAL, provisional INTEGER,
@@ -178,7 +179,7 @@ class Store:
 
     def add(self, results: Iterable[Result], provisional: bool = False) -> None:
         traced: dict[tuple[str, str], list[Passage]] = {}
-        rows = []
+        rows, hums = [], {}
         for result in results:
             place = (result.bridge, result.section)
             if isinstance(result, Passage):
@@ -194,10 +195,14 @@ class Store:
                 )
                 hour = result.time_ns // (HOUR_S * NS)
                 self.put("trend", *place, hour, result.time_ns, *figures, result.beta, provisional)
+            elif isinstance(result, Health) and result.spectra:
+                hums[place] = result
             elif result.kind in _EVENTS:
                 text = json.dumps(result.as_dict())
                 self.put("events", result.kind, *place, result.time_ns, result.key, text, provisional)
         self._db.executemany(f"INSERT OR REPLACE INTO passages VALUES (?{', ?' * len(PASSAGE_COLUMNS)})", rows)
+        for place, health in hums.items():
+            self.put("interference", *place, json.dumps(health.as_dict()))
         for bridge, section, day in {(row[0], row[1], row[2] // DAY_NS) for row in rows if not provisional}:
             self._db.execute(_SUM_DAY, {"bridge": bridge, "section": section, "day": day * DAY_NS})
         for place, passages in traced.items():

@@ -63,7 +63,7 @@ class FileLog:
             return 0
         undated = [
             record
-            for record in self._records.values()
+            for record in list(self._records.values())  # other bridges may be adding theirs
             if record.bridge == bridge
             and record.start_ns < UNDATED_BEFORE_NS
             and gauges & set(json.loads(record.gauges))

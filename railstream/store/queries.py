@@ -7,7 +7,7 @@ from typing import Any
 
 from railstream.clock import HOUR_S, NS
 from railstream.engine import checkpoint
-from railstream.results import Trace
+from railstream.results import Health, Trace
 from railstream.store.database import DAY_NS, PASSAGE_COLUMNS, Store
 
 _PLOT_POINTS = 1000
@@ -34,6 +34,12 @@ def latest_events(store: Store, kind: str, most: int, place: Place | None = None
     )
     found = json.loads(f"[{text or ''}]")
     return sorted(found, key=lambda e: (e["time_ns"], e["bridge"], e["section"], e.get("sequence", 0)), reverse=True)
+
+
+def interference(store: Store, place: Place) -> Health | None:
+    """The latest report of a section's lines that came with spectra."""
+    text = store.value(f"SELECT json FROM interference {_OF_SECTION}", *place)
+    return None if text is None else Health(**json.loads(text))
 
 
 def passages(
