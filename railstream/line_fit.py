@@ -1,12 +1,13 @@
-"""Gathers from a campaign the passages to which an influence line is fitted, each with its train."""
+"""Gathers from a campaign its weighed trains, and the passages to which a line is fitted or a slab is analysed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from railstream.clock import NS
 from railstream.engine.axle_intake import Intake
 from railstream.engine.bridge import Engine
+from railstream.errors import RailstreamError
 from railstream.frames import AxleFrame, Frame, StrainFrame
 from railstream.jit import Floats
 from railstream.recordings import playback
@@ -16,6 +17,7 @@ from railstream.results import Passage
 from railstream.signal import filters
 from railstream.signal.scaling import mpa_per_reading
 from railstream.site.model import Bridge, Section
+from railstream.traffic import batch
 from railstream.traffic.batch import Trains
 from railstream.traffic.fitting import Crossing
 from railstream.traffic.matching import Offset
@@ -24,13 +26,16 @@ from railstream.traffic.trains import Train
 _MARGIN_S = 1.5
 _MOST_SAMPLES = 3000
 _FRAME_S = 600.0
+_MOST_AXLES = 50_000_000
 
 Placed = Sequence[tuple[Feed, int]]
 
 
-def _frames(placed: Placed, axles: bool, findings: Findings) -> Iterator[Frame]:
+def _frames(
+    placed: Placed, axles: bool, findings: Findings, advance: Callable[[float], None] = lambda _: None
+) -> Iterator[Frame]:
     own = [(feed, shift_ns) for feed, shift_ns in placed if isinstance(feed, AxleFeed) == axles]
-    return playback.in_order(own, _FRAME_S, findings, lambda _: None)
+    return playback.in_order(own, _FRAME_S, findings, advance)
 
 
 def _passages(bridge: Bridge, section: Section, placed: Placed, findings: Findings) -> list[Passage]:
@@ -42,13 +47,18 @@ def _passages(bridge: Bridge, section: Section, placed: Placed, findings: Findin
     return [one for one in (*results, *engine.finish()) if isinstance(one, Passage) and one.complete]
 
 
-def _weighed(bridge: Bridge, placed: Placed, findings: Findings) -> Trains:
-    intake, trains = Intake(bridge), Trains.none()
-    for frame in _frames(placed, True, findings):
+def weighed(
+    bridge: Bridge, placed: Placed, findings: Findings, advance: Callable[[float], None] = lambda _: None
+) -> Trains:
+    intake, parts, axles = Intake(bridge), [], 0
+    for frame in _frames(placed, True, findings, advance):
         if isinstance(frame, AxleFrame):
+            if (axles := axles + len(frame)) > _MOST_AXLES:
+                raise RailstreamError(f"the records hold over {_MOST_AXLES:,} axles; give a part of them")
             intake.take(frame)
-            trains += intake.whole_trains(frame.end_ns - round(bridge.axles.reorder_s * NS))[1]
-    return trains + intake.whole_trains(None)[1]
+            parts.append(intake.whole_trains(frame.end_ns - round(bridge.axles.reorder_s * NS))[1])
+    parts.append(intake.whole_trains(None)[1])
+    return Trains(batch.join([part.heads for part in parts]), batch.join([part.bodies for part in parts]))
 
 
 def _matched(
@@ -104,6 +114,19 @@ def _stresses(bridge: Bridge, section: Section, placed: Placed, passages: list[P
     return found
 
 
+def strains(
+    bridge: Bridge, section: Section, placed: Placed, most: int, findings: Findings
+) -> list[tuple[int, Floats, Floats]]:
+    """The largest passages of a section with two gauges: each one's time, and both strains in m/m."""
+    passages = sorted(_passages(bridge, section, placed, findings), key=lambda one: -one.max_range_mpa)[:most]
+    as_strain = 1 / (1000 * section.modulus_gpa * section.stress_concentration)
+    first, second = (
+        _stresses(bridge, section.model_copy(update={"gauges": {name: as_strain}}), placed, passages)
+        for name in section.gauges
+    )
+    return [(one.time_ns, a[1], b[1]) for one, a, b in zip(passages, first, second, strict=True)]
+
+
 def crossings(
     bridge: Bridge,
     section: Section,
@@ -116,7 +139,7 @@ def crossings(
     """Up to `most` of the largest matched passages. With a `known` train, every passage is taken to be of it."""
     passages = _passages(bridge, section, placed, findings)
     if known is None:
-        pairs = _matched(bridge, passages, _weighed(bridge, placed, findings), track)
+        pairs = _matched(bridge, passages, weighed(bridge, placed, findings), track)
     else:
         pairs = [(passage, known, 1) for passage in passages]
     pairs = sorted(pairs, key=lambda pair: -pair[0].max_range_mpa)[:most]

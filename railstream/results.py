@@ -209,6 +209,8 @@ class Status(Result):
     firing: dict[str, str]
     reasons: dict[str, str]
     warnings: list[str]
+    overstressed_cycles: float = 0.0
+    microplastic_damage: float | None = None
 
 
 @dataclass
@@ -216,7 +218,7 @@ class Outlook(Result):
     """A section's full assessment. `reasons` says why for each part that is None. See docs/assessing.md."""
 
     kind = "outlook"
-    PARTS = ("rates", "reliability", "by_code", "extremes", "ultimate", "threshold_tail", "kernel_tail")
+    PARTS = ("rates", "reliability", "by_code", "extremes", "ultimate", "threshold_tail", "kernel_tail", "safe_life")
 
     rates: dict[str, Any] | None
     reliability: dict[str, Any] | None
@@ -225,6 +227,7 @@ class Outlook(Result):
     ultimate: dict[str, Any] | None
     threshold_tail: dict[str, Any] | None
     kernel_tail: dict[str, Any] | None
+    safe_life: dict[str, Any] | None
     reasons: dict[str, str]
 
 

@@ -150,6 +150,9 @@ def _of_store(
             _print_reliability(one.reliability)
         else:
             output.say(f"No β: {one.reasons['reliability']}.")
+        if one.safe_life:
+            output.print_table(words.SAFE_LIFE_HEADINGS, words.safe_life_rows(one.safe_life), text_columns=2)
+            output.say(" ".join(one.safe_life["notes"]))
         for text in [*words.extrapolation(one), *map(words.ultimate, filter(None, [one.ultimate]))]:
             output.say(text)
     for text in bounds:

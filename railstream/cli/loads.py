@@ -19,7 +19,7 @@ def _flag(text: str, panel: str = _BEAM, **more: Any) -> Any:
     return typer.Option(help=text, rich_help_panel=panel, **more)
 
 
-def _spans(text: str) -> list[float]:
+def spans_of(text: str) -> list[float]:
     from railstream.traffic.influence import LEANDER_BEAMS_M
 
     if text.removeprefix("leander-") in LEANDER_BEAMS_M:
@@ -30,7 +30,7 @@ def _spans(text: str) -> list[float]:
         raise RailstreamError("--span is a length, spans such as 12+18+12, or leander-a to leander-i") from None
 
 
-def _one_section(site_file: Path, bridge: str | None, name: str | None) -> tuple["Bridge", "Section | None"]:
+def one_section(site_file: Path, bridge: str | None, name: str | None) -> tuple["Bridge", "Section | None"]:
     from railstream.cli.campaigns import chosen_site
 
     bridges = chosen_site(site_file, bridge).bridge
@@ -68,17 +68,22 @@ def loadmodel(
 ) -> None:
     """The yearly damage of a section under a fatigue load model."""
     from railstream.cli import output
-    from railstream.fatigue import curves
+    from railstream.fatigue import material
     from railstream.recordings.site_tables import with_table
     from railstream.report.wording import figure
     from railstream.site.load import validated
-    from railstream.site.model import Curve
+    from railstream.site.materials import Curve
     from railstream.site.traffic import Influence
     from railstream.traffic import influence, load_models
 
-    owner, own = _one_section(site_file, bridge, section) if site_file else (None, None)
+    owner, own = one_section(site_file, bridge, section) if site_file else (None, None)
     if span or line:
-        beam: dict[str, Any] = {"spans_m": span and _spans(span), "file": line and str(line), "ends": ends, "at_m": at}
+        beam: dict[str, Any] = {
+            "spans_m": span and spans_of(span),
+            "file": line and str(line),
+            "ends": ends,
+            "at_m": at,
+        }
         if scheme and span:
             count, beam["ends"], place = influence.HOUTENBOS_SCHEMES[scheme]
             beam |= {"spans_m": beam["spans_m"][:1] * count, "at_m": place * beam["spans_m"][0]}
@@ -91,15 +96,15 @@ def loadmodel(
         beam |= {"spread_m": spread, "dynamic_factor": dynamic_factor}
         settings, factor = with_table(validated(Influence, beam, "the beam"), Path()), 1.0
         kind = "en1993-shear" if shear_area_mm2 else "en1993"
-        curve = curves.from_settings(validated(Curve, {"kind": kind, "detail": detail or 71}, "--detail"))
+        rule = material.of_curve(validated(Curve, {"kind": kind, "detail": detail or 71}, "--detail")).nominal
     elif own and own.influence:
-        settings, factor, curve = own.influence, own.stress_concentration, curves.from_settings(own.curve)
+        settings, factor, rule = own.influence, own.stress_concentration, material.of_section(own).nominal
     else:
         raise RailstreamError("give a beam with --span, a table with --line, or --site and a --section that has a line")
     if worst and (mix.lower() == _LM71 or not settings.spans_m):
         raise RailstreamError("--worst needs a beam, and a mix of trains or lorries")
 
-    found: dict[str, Any] = {"mix": mix, "curve": curve.name}
+    found: dict[str, Any] = {"mix": mix, "curve": rule.curve.name}
     if mix.lower() == _LM71:
         least, greatest = load_models.lm71_extremes(influence.from_settings(settings, factor))
         reason = "LM71 gives a range for the λ method, here with α = 1 and no dynamic factor, and no damage"
@@ -109,14 +114,14 @@ def loadmodel(
         extras = (owner.train, owner.mix) if owner else ((), ())
         model = load_models.load_model(mix, *extras, lorries_per_year).scaled(mt_per_year)
         if worst:
-            settings = settings.model_copy(update={"at_m": load_models.most_damaged_m(model, settings, curve)})
+            settings = settings.model_copy(update={"at_m": load_models.most_damaged_m(model, settings, rule)})
         each = load_models.cycles_by_train(model, settings, factor)
         trains = [
             {
                 "train": train.name,
                 "per_day": count,
                 "max_range_mpa": float(cycles.range.max(initial=0)),
-                "damage_per_year": count * load_models.DAYS_A_YEAR * curves.miner(curve, cycles),
+                "damage_per_year": count * load_models.DAYS_A_YEAR * rule.total(cycles),
             }
             for train, count, cycles in zip(model.trains, model.per_day, each, strict=True)
         ]
@@ -126,7 +131,7 @@ def loadmodel(
         found |= {"life_years": 1 / total if total else None, "mt_per_year": model.mt_per_year, "trains": trains}
         text = f"Unfactored damage a year{'' if at_m is None else f' at {at_m:.2f} m'}: {figure(total, 4)}"
         text += f", a life of {figure(1 / total)} years" if total else ""
-        text += f" ({curve.name}, {model.mt_per_year:.1f} Mt a year)."
+        text += f" ({rule.curve.name}, {model.mt_per_year:.1f} Mt a year)."
         if not as_json:
             headings = ("Train", "A day", "Largest range, MPa", "Damage a year")
             output.print_table(headings, ([row[0], *map(figure, row[1:])] for row in rows))
@@ -166,7 +171,7 @@ def fit_line(
     from railstream.store.files import place
     from railstream.traffic import fitting
 
-    owner, own = _one_section(site_file, bridge, section)
+    owner, own = one_section(site_file, bridge, section)
     if own is None or not own.gauges:
         raise RailstreamError("name a section that has gauges with --section")
     known, findings = read_train(train, speed, owner.axles.traffic) if train else None, Findings()

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from railstream import __version__
-from railstream.cli import assessing, campaigns, extremes, files, loads, simulations
+from railstream.cli import assessing, campaigns, extremes, files, loads, simulations, specimens, studies, validation
 from railstream.errors import RailstreamError
 
 
@@ -32,9 +32,11 @@ def build() -> typer.Typer:
         "Assess recordings": (campaigns.replay, campaigns.init, files.inspect, files.count),
         "Reliability and extremes": (assessing.assess, extremes.extremes),
         "Influence lines": (loads.loadmodel, loads.fit_line),
+        "Materials and studies": (specimens.fit_sn, validation.validate),
     }.items():
         for command in commands:
             app.command(rich_help_panel=panel)(command)
+    app.add_typer(studies.app, name="study", rich_help_panel="Materials and studies")
     for plugin in entry_points(group="railstream.commands"):
         plugin.load()(app)
     return app

@@ -9,6 +9,8 @@ from railstream.engine.ledger import Ledger
 from railstream.engine.projection import Projection, project
 from railstream.errors import NoNumberError
 from railstream.fatigue import life
+from railstream.fatigue.cautions import cautions, overstress
+from railstream.fatigue.curves import SnCurve
 from railstream.fatigue.history import WINDOWS_S
 from railstream.reliability.solvers import MAX_BETA
 from railstream.results import Result, Status
@@ -112,7 +114,10 @@ def assess(ledger: Ledger, gauged: tuple[int, int] | None) -> Status:
         uncovered, per_year = missed * total.damage, yearly * total.damage
         used += missed * total.design_damage
         repeats = 1 + missed + yearly * future_years
-        equivalent = life.equivalent_range_mpa(ledger.curve, repeats * total.damage)
+        if isinstance(ledger.curve, SnCurve):
+            equivalent = life.equivalent_range_mpa(ledger.curve, repeats * total.damage)
+        else:
+            reasons["equivalent_range_mpa"] = "the damage of a range depends on its mean"
         remaining = life.remaining_life_years(used, yearly * total.design_damage, bridge.traffic_growth)
         if math.isinf(remaining):
             remaining, reasons["remaining_life_years"] = (
@@ -130,6 +135,10 @@ def assess(ledger: Ledger, gauged: tuple[int, int] | None) -> Status:
                 reasons["beta"] = f"{'above' if beta_beyond > 0 else 'below'} {beta_beyond:g}"
         except NoNumberError as reason:
             reasons["beta"] = str(reason)
+    if beyond := total.overstressed + ledger.past_tally.overstressed:
+        warnings.append(f"{section.id}: {overstress(beyond)}.")
+    elif section.curve.kind in ("concrete", "laminate", "ribbed") and counts.passages:
+        warnings += [f"{section.id}: {text}" for text in cautions(section.curve, ledger.nominal, ledger.all_cycles())]
     if not future_years:
         reasons["affordable_per_year"] = "the service life is over"
 
@@ -173,4 +182,6 @@ def assess(ledger: Ledger, gauged: tuple[int, int] | None) -> Status:
         firing=ledger.alerts.firing,
         reasons=reasons,
         warnings=warnings,
+        overstressed_cycles=beyond,
+        microplastic_damage=ledger.microplasticity.damage if ledger.microplasticity else None,
     )

@@ -67,16 +67,13 @@ def book(
     points, starts = responder.reversals(episodes.trains, episodes.firsts, ledger.counter.gate / scale)
     points *= scale
     cycles, owners, residues = count_each(points, starts)
-    means = cycles.mean + section.permanent_mpa
-    damage: Array = np.bincount(owners, cycles.weight * ledger.curve.cycle_damage(cycles.range, means), count)
-    design = damage
-    if ledger.partial_factor != 1:
-        factored = ledger.curve.cycle_damage(cycles.range * ledger.partial_factor, means)
-        design = np.bincount(owners, cycles.weight * factored, count)
+    damage: Array = np.bincount(owners, ledger.nominal.each(cycles), count)
+    design: Array = np.bincount(owners, ledger.design.each(cycles), count) if ledger.factored else damage
 
     before = ledger.total
     ledger.add_cycles(cycles.where(cycles.weight == 1), None)
     ledger.add_reversals(residues, None)
+    ledger.follow(points)
     # What the episodes do together is a little more than the sum of what each does alone.
     amounts = np.column_stack((cover.covered_s, damage, design))
     amounts[-1, 1:] += (

@@ -156,8 +156,10 @@ class Engine:
         self.ledgers = {name: old.get(name) or Ledger(bridge, section) for name, section in sections.items()}
         for name, found in changed.items():
             self.ledgers[name].configure(bridge, sections[name])
-            if found.keys() & {changes.CURVE, changes.PARTIAL_FACTORS}:
-                self.ledgers[name].reassess(unfactored_too=changes.CURVE in found)
+            moved = changes.PERMANENT in found and self.ledgers[name].nominal.uses_means
+            unfactored = moved or bool(found.keys() & {changes.CURVE, changes.CLOSURE})
+            if unfactored or changes.PARTIAL_FACTORS in found:
+                self.ledgers[name].reassess(unfactored_too=unfactored)
             if found.keys() & {changes.SCALE, changes.LINE}:
                 self.ledgers[name].ratio = Ratio()
         self._link_witnesses()

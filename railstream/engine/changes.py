@@ -4,6 +4,7 @@ import json
 import zlib
 from typing import Any
 
+from railstream.fatigue import material
 from railstream.signal.scaling import mpa_per_reading
 from railstream.site.model import Bridge, Section
 
@@ -11,7 +12,7 @@ REASSESSED = "the whole history was reassessed"
 FROM_NOW = "applies from here on"
 
 CURVE, PARTIAL_FACTORS, SCALE = "curve", "partial factors", "scale (MPa per unit read)"
-LINE = "influence line"
+LINE, PERMANENT, CLOSURE = "influence line", "permanent stress", "crack closure"
 # Settings that act on samples or on covered time. They cannot reach back.
 _FORWARD = {SCALE, LINE, "axles", "gauge range", "filter", "detection", "recording"}
 
@@ -24,7 +25,7 @@ def _summarised(line: dict[str, Any], section: Section) -> dict[str, Any]:
 
 
 def _settings(bridge: Bridge, section: Section) -> dict[str, Any]:
-    factors = {"gamma_ff", "gamma_mf"}
+    factors, closure = {"gamma_ff", "gamma_mf"}, material.of_section(section).nominal.closure
     return {
         CURVE: section.curve.model_dump(exclude=factors, exclude_none=True),
         PARTIAL_FACTORS: section.curve.model_dump(include=factors),
@@ -38,9 +39,10 @@ def _settings(bridge: Bridge, section: Section) -> dict[str, Any]:
         "filter": bridge.filter.model_dump(),
         "detection": bridge.detection.model_dump(),
         "recording": bridge.model_dump(include={"recording", "max_silence_hours", "assess_every_s"}),
-        "permanent stress": section.permanent_mpa,
+        PERMANENT: section.permanent_mpa,
+        CLOSURE: closure and vars(closure),
         "prior damage": section.prior_damage,
-        "reliability": section.reliability.model_dump(),
+        "reliability": section.reliability.model_dump(mode="json"),
         "service": bridge.model_dump(
             include={"service_years", "traffic_growth", "passages_per_day", "min_covered_hours"}
         ),

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from railstream.clock import HOUR_S, NS
 from railstream.engine.ledger import Ledger, Tally
 from railstream.fatigue.rainflow import Cycles, Rainflow, join
@@ -23,11 +25,13 @@ class Bookkeeper:
         self._loaded_ns: int | None = None
         self._counter = Rainflow(ledger.counter.gate)
         self._closed: list[Cycles] = []
+        self._points: list[Floats] = []
 
     def at_rest(self, points: Floats, time_ns: int, rest: float | None) -> None:
         """Reversals between episodes. A load that has stood for too long is taken for an offset."""
         if self.zero is not None:
             self.ledger.add_reversals(points - self.zero, time_ns)
+            self.ledger.follow(points - self.zero)
         self.zero_ns = time_ns
         longest_ns = self.ledger.bridge.detection.max_parked_hours * HOUR_S * NS
         if rest is not None and self._loaded_ns is not None and time_ns - self._loaded_ns > longest_ns:
@@ -36,17 +40,22 @@ class Bookkeeper:
     def under_load(self, points: Floats) -> None:
         """Reversals of the episode. Its cycles wait for its end, when the zero is known."""
         self._closed.append(self._counter.feed(points))
+        if self.ledger.microplasticity:
+            self._points.append(points.copy())
 
     def end(self, episode: Episode, clock: Callable[[int], int], rate_hz: float, late: bool) -> list[Result]:
         ledger, now_ns = self.ledger, clock(episode.stop)
         trusted = self._fix_zero(episode, clock(episode.start)) if episode.first and not episode.spoiled else True
         zero = episode.rest if self.zero is None else self.zero
+        points, self._points = self._points, []
 
         # Data may come so late that the axles have been counted in their place.
         filled = ledger.filled.edges and not ledger.filled.holes(clock(episode.start), clock(episode.start) + 1)
         if filled or episode.spoiled:
             self._counter, self._closed = Rainflow(self._counter.gate), []
             return []
+        if points:
+            ledger.follow(np.concatenate(points) - zero)
         closed, left_open = join(*self._closed), self._counter.open_cycles()
         tally = ledger.add_cycles(closed._replace(mean=closed.mean - zero), now_ns)
         left_open = left_open._replace(mean=left_open.mean - zero)
@@ -121,9 +130,11 @@ class Bookkeeper:
             "loaded_ns": self._loaded_ns,
             "counter": self._counter.save(),
             "closed": [list(cycles) for cycles in self._closed],
+            "points": self._points,
         }
 
     def load(self, saved: dict[str, Any]) -> None:
         self.zero, self.zero_ns, self._loaded_ns = saved["zero"], saved["zero_ns"], saved["loaded_ns"]
         self._counter = Rainflow.restore(saved["counter"])
         self._closed = [Cycles(*columns) for columns in saved["closed"]]
+        self._points = saved["points"]

@@ -8,8 +8,10 @@ import numpy as np
 from railstream.alerts import Alerts
 from railstream.engine.intervals import Intervals
 from railstream.extremes.maxima import Maxima
-from railstream.fatigue import curves
+from railstream.fatigue import material
+from railstream.fatigue.curves import SnCurve
 from railstream.fatigue.history import DAMAGE, DESIGN, History, Window
+from railstream.fatigue.microplasticity import Microplasticity
 from railstream.fatigue.rainflow import NO_CYCLES, Cycles, Rainflow, join
 from railstream.fatigue.spectrum import Spectrum
 from railstream.jit import Floats
@@ -30,6 +32,8 @@ class Tally:
     max_range_mpa: float = 0.0
     damage: float = 0.0
     design_damage: float = 0.0
+    overstressed: float = 0.0
+    """Cycles beyond the static strength."""
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -37,6 +41,7 @@ class Tally:
             max(self.max_range_mpa, other.max_range_mpa),
             self.damage + other.damage,
             self.design_damage + other.design_damage,
+            self.overstressed + other.overstressed,
         )
 
 
@@ -48,6 +53,8 @@ class Counts:
     faults: dict[str, dict[str, float]] = field(default_factory=dict)
     reported_ns: int | None = None
     gauged_until_ns: int = 0
+    before_microplasticity_s: float = 0.0
+    """The covered time that had passed when it began."""
     # For a section with an influence line:
     filled_passages: int = 0
     clock_offset_s: float | None = None
@@ -74,12 +81,18 @@ class Ledger:
         self.ratio = Ratio()
         self.witness: Ledger | None = None
         """The section whose gauge calibrates this one's model."""
+        self.microplasticity: Microplasticity | None = None
+        self._microplastic_for: object = None
         self.configure(bridge, section)
 
     def configure(self, bridge: Bridge, section: Section) -> None:
         self.bridge, self.section = bridge, section
-        self.curve = curves.from_settings(section.curve)
-        self.partial_factor = section.curve.gamma_ff * section.curve.gamma_mf
+        self.nominal, self.design = material.of_section(section)
+        self.curve = self.nominal.curve
+        self.factored = self.design != self.nominal
+        self.traffic_factor: float | None = None
+        """For β. The projection works it out when it is first needed."""
+        self._begin_microplasticity()
         self.rules = bridge.rules(section)
         self.counter.gate = bridge.detection.gate_mpa
         self.past, self.code_cycles, self.code_per_year = NO_CYCLES, NO_CYCLES, None
@@ -91,9 +104,28 @@ class Ledger:
             self.code_cycles = load_models.yearly_cycles(model, *line)
             self.code_per_year = (name, self.tally(self.code_cycles).damage)
         self.past_tally = self.tally(self.past)
-        # The spectrum behind the prior damage is unknown, so the partial factors act on it with the worst slope.
-        prior = section.prior_damage * max(self.partial_factor**slope for slope in self.curve.slopes)
-        self.used_before = prior + self.past_tally.design_damage
+        self.used_before = self.past_tally.design_damage
+        if isinstance(self.curve, SnCurve) and isinstance(self.design.curve, SnCurve):
+            # The spectrum behind the prior damage is unknown, so the partial factors act on it with the worst slope.
+            factor = max((section.curve.gamma_ff * section.curve.gamma_mf) ** slope for slope in self.curve.slopes)
+            self.used_before += (
+                section.prior_damage * factor * (self.curve.reference_cycles / self.design.curve.reference_cycles)
+            )
+
+    def _begin_microplasticity(self) -> None:
+        """It depends on the order of the cycles, so it cannot be reassessed: another bar or stress starts it anew."""
+        curve, rule = self.section.curve, self.nominal
+        bar = material.ribbed_bar(curve) if curve.microplasticity else None
+        if (wanted := bar and (bar, rule.permanent_mpa, rule.closure)) != self._microplastic_for:
+            self._microplastic_for, self.counts.before_microplasticity_s = wanted, self.counts.covered_s
+            self.microplasticity = (
+                Microplasticity(bar.notch_factor, float(rule.stress(np.zeros(1))[0])) if bar else None
+            )
+
+    def follow(self, points: Floats) -> None:
+        """Every reversal, in its order."""
+        if self.microplasticity:
+            self.microplasticity.feed(self.nominal.stress(points))
 
     @property
     def total(self) -> Tally:
@@ -103,17 +135,16 @@ class Ledger:
     def tally(self, cycles: Cycles) -> Tally:
         if not len(cycles.range):
             return Tally()
-        permanent = self.section.permanent_mpa
-        damage = design = curves.miner(self.curve, cycles, 1.0, permanent)
-        if self.partial_factor != 1:
-            design = curves.miner(self.curve, cycles, self.partial_factor, permanent)
-        return Tally(float(cycles.weight.sum()), float(cycles.range.max()), damage, design)
+        damage = self.nominal.total(cycles)
+        design = self.design.total(cycles) if self.factored else damage
+        beyond = float(cycles.weight @ self.nominal.overstressed(cycles)) if self.nominal.uses_means else 0.0
+        return Tally(float(cycles.weight.sum()), float(cycles.range.max()), damage, design, beyond)
 
     def add_cycles(self, cycles: Cycles, time_ns: int | None) -> Tally:
         """Cycles that are closed for good. Without a time, the caller books their damage in the history."""
         added = self.tally(cycles)
         if added.cycles:
-            self.spectrum.add(cycles)
+            self.spectrum.add(cycles, self.nominal.classes)
             self.closed += added
             self._book_damage(time_ns, added.damage, added.design_damage)
         return added
@@ -154,10 +185,10 @@ class Ledger:
         return join(self.spectrum.cells(), self.counter.open_cycles())
 
     def histogram(self, time_ns: int) -> Histogram:
-        ranges, means, weights = self.all_cycles()
+        ranges, _, weights = every = self.all_cycles()
         classes = np.floor(_CLASSES_PER_OCTAVE * np.log2(np.maximum(ranges, 1))).astype(np.int64)
         cycles = np.bincount(classes, weights)
-        damage = np.bincount(classes, weights * self.curve.cycle_damage(ranges, means + self.section.permanent_mpa))
+        damage = np.bincount(classes, self.nominal.each(every))
         edges = 2 ** (np.arange(len(cycles)) / _CLASSES_PER_OCTAVE)
         return Histogram(self.bridge.id, self.section.id, time_ns, edges.tolist(), cycles.tolist(), damage.tolist())
 
@@ -167,7 +198,7 @@ class Ledger:
         closed = self.tally(self.spectrum.spread())
         self.closed.design_damage = closed.design_damage
         if unfactored_too:
-            self.closed.damage = closed.damage
+            self.closed.damage, self.closed.overstressed = closed.damage, closed.overstressed
         self.open = self.tally(self.counter.open_cycles())
         covered_s = self.counts.covered_s
         self.history.reassess(DAMAGE, before.damage, self.total.damage, covered_s)
@@ -186,6 +217,7 @@ class Ledger:
             "gauged": self.gauged.save(),
             "filled": self.filled.save(),
             "ratio": vars(self.ratio),
+            "microplasticity": self.microplasticity and self.microplasticity.save(),
         }
 
     def load(self, saved: dict[str, Any]) -> None:
@@ -197,3 +229,5 @@ class Ledger:
         self.counts = Counts(**saved["counts"])
         self.maxima, self.ratio = Maxima.restore(saved["maxima"]), Ratio(**saved["ratio"])
         self.gauged, self.filled = Intervals.restore(saved["gauged"]), Intervals.restore(saved["filled"])
+        if self.microplasticity:
+            self.microplasticity.load(saved["microplasticity"])

@@ -5,12 +5,15 @@ from functools import partial
 from typing import Any
 
 from railstream.clock import NS, YEAR_S
+from railstream.engine.bar_life import bar_life
 from railstream.engine.ledger import Ledger
 from railstream.engine.projection import Projection, is_static, limit_state, project
 from railstream.errors import NoNumberError
 from railstream.extremes import spectrum_tail
 from railstream.extremes.study import study
-from railstream.fatigue import life
+from railstream.fatigue import life, material
+from railstream.fatigue.cautions import overstress
+from railstream.fatigue.curves import SnCurve
 from railstream.fatigue.rainflow import join
 from railstream.reliability.forecast import forecast
 from railstream.reliability.limit_state import beyond, stated
@@ -41,7 +44,9 @@ def _rates(projection: Projection, status: Status, stress_factor: float) -> dict
     ledger, year = projection.ledger, projection.ledger.total
     if stress_factor != 1:
         spread = join(ledger.spectrum.spread(), ledger.counter.open_cycles())
-        year = ledger.tally(spread._replace(range=spread.range * stress_factor))
+        year = ledger.tally(material.scaled(spread, stress_factor))
+        if year.overstressed:
+            raise NoNumberError(f"with these loads, {overstress(year.overstressed)}")
     return {
         "damage_per_year": projection.yearly * year.damage,
         "remaining_life_years": _life_years(ledger, status, projection.yearly * year.design_damage),
@@ -52,7 +57,9 @@ def _by_code(ledger: Ledger, status: Status) -> dict[str, Any]:
     """As without monitoring: the load model's traffic since the record began, and the uncertainty of a calculation."""
     if ledger.code_per_year is None:
         raise NoNumberError("the section has no influence line")
-    growth, design = ledger.bridge.traffic_growth, ledger.tally(ledger.code_cycles).design_damage
+    if (year := ledger.tally(ledger.code_cycles)).overstressed:
+        raise NoNumberError("the load model's stress passes the static strength")
+    growth, design = ledger.bridge.traffic_growth, year.design_damage
     elapsed = (status.time_ns - status.start_ns) / NS / YEAR_S
     cycles = join(
         ledger.code_cycles.times(elapsed + life.traffic_years(status.service_years_left, growth)), ledger.past
@@ -76,14 +83,19 @@ def outlook(ledger: Ledger, status: Status, stress_factor: float = 1.0) -> Outlo
     except NoNumberError as reason:
         reasons = {name: str(reason) for name in Outlook.PARTS if name != "by_code"}
     else:
-        sample, cycles = projection.maxima(), projection.measured
+        sample, cycles = projection.maxima(), ledger.nominal.acting(projection.measured)
         parts |= {
             "rates": partial(_rates, projection, status, stress_factor),
             "reliability": partial(_reliability, projection, status, stress_factor),
             "extremes": partial(study, sample, settings.tail, sorted({*_RETURN_YEARS, settings.return_years})),
-            "threshold_tail": partial(spectrum_tail.over_threshold, ledger.curve, cycles, status.service_repeats or 1),
-            "kernel_tail": partial(spectrum_tail.kernel_density, ledger.curve, cycles),
+            "safe_life": partial(bar_life, projection, status, stress_factor),
         }
+        if isinstance(ledger.curve, SnCurve):
+            repeats = status.service_repeats or 1
+            parts["threshold_tail"] = partial(spectrum_tail.over_threshold, ledger.curve, cycles, repeats)
+            parts["kernel_tail"] = partial(spectrum_tail.kernel_density, ledger.curve, cycles)
+        else:
+            reasons |= dict.fromkeys(("threshold_tail", "kernel_tail"), "it extends ranges, and this curve needs means")
         if settings.ultimate:
             permanent = abs(ledger.section.permanent_mpa)
             parts["ultimate"] = partial(sample.ultimate, status.service_years_left, settings.ultimate, permanent, True)

@@ -1,7 +1,7 @@
 """From a section's record to its service life: the traffic, the lifetime spectrum and its limit state."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +11,15 @@ from railstream.engine.ledger import Ledger
 from railstream.errors import NoNumberError
 from railstream.extremes.study import Sample
 from railstream.extremes.tail import Z_95
+from railstream.fatigue import material
+from railstream.fatigue.cautions import overstress
 from railstream.fatigue.rainflow import Cycles, join
 from railstream.fatigue.sampling_error import represent
 from railstream.jit import Floats
 from railstream.reliability.distributions import Lognormal
 from railstream.reliability.limit_state import LimitState
-from railstream.reliability.variables import Calibration, Evidence, variables
+from railstream.reliability.variables import ROAD_DYNAMICS, Calibration, Evidence, variables
+from railstream.traffic import load_models, scatter
 
 _ROUNDING_S = 1e-3
 _LEAST_MATCHED = 10
@@ -36,6 +39,18 @@ def _calibration(ledger: Ledger) -> Calibration | None:
     return Calibration(math.log(found[0]), math.log(found[2] / found[0]) / 2, correlation or 0.0)
 
 
+def _traffic_factor(ledger: Ledger) -> float:
+    """On computed stress, for the errors of single axles or lorries. The steel models' variables hold theirs."""
+    bridge, section = ledger.bridge, ledger.section
+    if section.model in ("leander", "verdenius") or not section.influence or not ledger.code_per_year:
+        return 1.0
+    if section.curve.rays and is_static(ledger):
+        return scatter.lorry_factor(max(ray.m for ray in section.curve.rays))
+    model = load_models.load_model(ledger.code_per_year[0], bridge.train, bridge.mix)
+    factor = scatter.axle_factor(model, section.influence, section.stress_concentration, ledger.nominal)
+    return factor * (ROAD_DYNAMICS if is_static(ledger) else 1.0)
+
+
 def limit_state(ledger: Ledger, evidence: Evidence) -> LimitState:
     section, settings = ledger.section, ledger.section.reliability
     known = settings.strength_cov or "strength" in settings.variables or section.curve.kind in ("en1993", "welded")
@@ -44,8 +59,12 @@ def limit_state(ledger: Ledger, evidence: Evidence) -> LimitState:
             "Leander's scatter of strength is for welded steel in direct stress; "
             "state reliability.strength_cov for this curve"
         )
-    own = variables(section.model, settings, evidence)
-    return LimitState(section.model, ledger.curve, own, settings.correlations, section.prior_damage)
+    if evidence.computed_share and ledger.traffic_factor is None:
+        ledger.traffic_factor = _traffic_factor(ledger)
+    rule = replace(ledger.nominal, load_factor=(ledger.traffic_factor or 1.0) ** evidence.computed_share)
+    curve = material.of_curve(section.curve.model_copy(update={"diagram": None})).nominal.curve
+    own = variables(section.model, settings, evidence, section.curve)
+    return LimitState(section.model, curve, own, settings.correlations, section.prior_damage, acting=rule.acting)
 
 
 def is_static(ledger: Ledger) -> bool:
@@ -80,7 +99,7 @@ class Projection:
         so_far, future = 1 + self.missed, self.yearly * traffic_years
         if stress_factor == 1:
             return join(self.measured.times(so_far + future), self.ledger.past)
-        scaled = self.measured._replace(range=self.measured.range * stress_factor)
+        scaled = material.scaled(self.measured, stress_factor)
         return join(self.measured.times(so_far), scaled.times(future), self.ledger.past)
 
     def limit_state(self, traffic_years: float) -> LimitState:
@@ -109,6 +128,8 @@ def project(ledger: Ledger, start_ns: int, now_ns: int) -> Projection:
     bridge, counts, total = ledger.bridge, ledger.counts, ledger.total
     monthly_cov, uncovered_s = ledger.section.reliability.monthly_cov, (now_ns - start_ns) / NS - counts.covered_s
     uncovered_years = uncovered_s / YEAR_S if uncovered_s > _ROUNDING_S else 0.0
+    if beyond := total.overstressed + ledger.past_tally.overstressed:
+        raise NoNumberError(overstress(beyond))
     if bridge.passages_per_day is not None:
         if not counts.passages:
             raise NoNumberError("no passage was found to scale by the stated traffic")

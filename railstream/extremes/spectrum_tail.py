@@ -41,9 +41,14 @@ def over_threshold(curve: Curve, cycles: Cycles, repeats: float) -> dict[str, An
     return {"damage_factor": factor, "max_range_mpa": float(drawn[-1])}
 
 
+def mixture_deviation(shares: Floats, deviations: Floats) -> float:
+    """The width of the peaks, where the plain deviation would measure the distance between them."""
+    return float(np.linalg.norm(shares * deviations))
+
+
 def _bandwidth(values: Floats, weights: Floats) -> float:
     shares, _, deviations = fit_mixture(values, _COMPONENTS, weights, tolerance=1e-4)
-    return float(2.4 * np.linalg.norm(shares * deviations) * weights.sum() ** (-1 / 6))
+    return float(2.4 * mixture_deviation(shares, deviations) * weights.sum() ** (-1 / 6))
 
 
 def kernel_density(curve: Curve, cycles: Cycles) -> dict[str, Any]:

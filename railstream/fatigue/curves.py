@@ -15,7 +15,7 @@ import numpy as np
 
 from railstream.fatigue.rainflow import Cycles
 from railstream.jit import Floats
-from railstream.site import model
+from railstream.site import materials
 
 DETAIL_CYCLES = 2e6
 
@@ -103,7 +103,8 @@ _BY_DETAIL = {"en1993": en1993, "en1993-shear": en1993_shear, "welded": welded, 
 
 
 @cache
-def from_settings(settings: model.Curve) -> SnCurve:
+def from_settings(settings: materials.Curve) -> SnCurve:
+    """For the kinds that the codes tabulate; fatigue.material has them all."""
     if settings.detail is None:
         return REINFORCEMENT[settings.bar or "straight"]
     if settings.slopes is None:

@@ -4,7 +4,7 @@ Classes are cut on the bits of a float, so a value on an edge always belongs to 
 machine. A cell keeps the mean and the spread of what fell into it, which makes a cell of equal cycles exact.
 """
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,20 +13,31 @@ from railstream.jit import Floats, Ints, kernel
 
 _MANTISSA_BITS = 52
 _FINE_BITS = 6  # 64 range classes an octave
-_FINE_FROM_MPA = 8.0  # below every cut-off of EN 1993-1-9; under it, 16 classes an octave will do
-_MEAN_BITS = 2
-_MEAN_OFFSET_MPA = 16.0  # mean classes are 4 MPa wide at zero and widen with this plus the mean
-_MEAN_CLASSES = 128
+_MEAN_BITS = 7
+_MEAN_OFFSET_MPA = 16.0  # mean classes widen with this plus the mean
+_MEAN_CLASSES = 4096
 _SMALLEST_MPA, _LARGEST_MPA = 2.0**-6, 2.0**14  # the end classes are open
 _POINTS_PER_CELL = 16
 
 
-def mean_class_width(mean_mpa: float) -> float:
-    return float(2 ** (np.floor(np.log2(_MEAN_OFFSET_MPA + abs(mean_mpa))) - _MEAN_BITS))
+class Classes(NamedTuple):
+    mean_bits: int
+    """Mean classes are 16 MPa over 2 to this power wide at zero."""
+    fine_from_mpa: float
+    """Under this range, 16 classes an octave will do."""
+
+
+COARSE = Classes(2, 8.0)  # 8 MPa is below every cut-off of EN 1993-1-9
+FINE = Classes(4, 8.0)
+FINEST = Classes(_MEAN_BITS, 1.0)
+
+
+def mean_class_width(mean_mpa: float, classes: Classes) -> float:
+    return float(2 ** (np.floor(np.log2(_MEAN_OFFSET_MPA + abs(mean_mpa))) - classes.mean_bits))
 
 
 @kernel
-def _cell_keys(ranges: Floats, means: Floats) -> Ints:
+def _cell_keys(ranges: Floats, means: Floats, mean_bits: int, fine_from_mpa: float) -> Ints:
     keys = np.empty(len(ranges), np.int64)
     pair = np.empty(2)
     bits = pair.view(np.int64)
@@ -36,9 +47,9 @@ def _cell_keys(ranges: Floats, means: Floats) -> Ints:
         pair[0] = min(max(ranges[index], _SMALLEST_MPA), _LARGEST_MPA)
         pair[1] = min(abs(means[index]), _LARGEST_MPA) + _MEAN_OFFSET_MPA
         row = bits[0] >> (_MANTISSA_BITS - _FINE_BITS)
-        if pair[0] < _FINE_FROM_MPA:
+        if pair[0] < fine_from_mpa:
             row &= ~3
-        column = (bits[1] >> (_MANTISSA_BITS - _MEAN_BITS)) - origin
+        column = ((bits[1] >> (_MANTISSA_BITS - _MEAN_BITS)) - origin) & -(1 << (_MEAN_BITS - mean_bits))
         keys[index] = row * _MEAN_CLASSES + _MEAN_CLASSES // 2 + (column if means[index] >= 0 else -1 - column)
     return keys
 
@@ -72,8 +83,8 @@ class Spectrum:
         self._keys: Ints = np.empty(0, np.int64)
         self._sums: Floats = np.empty((0, 4))  # n, n·range, n·range², n·mean
 
-    def add(self, cycles: Cycles) -> None:
-        cells = _cell_keys(cycles.range, cycles.mean)
+    def add(self, cycles: Cycles, classes: Classes = COARSE) -> None:
+        cells = _cell_keys(cycles.range, cycles.mean, *classes)
         absent = _add(self._keys, self._sums, cells, *cycles)
         if len(absent):
             keys = np.union1d(self._keys, absent)

@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from railstream.fatigue.concrete import Concrete, compression
 from railstream.fatigue.curves import SnCurve
+from railstream.fatigue.laminate import Laminate
 from railstream.fatigue.rainflow import Cycles
 from railstream.jit import Floats
 
@@ -15,6 +17,11 @@ MEAN_BARS = SnCurve("straight bars, mean", 169.2, 10**LOG_N, (5.179, 9.358), (10
 # Verdenius et al., Table 6 and eq. 14: a welded cover plate.
 COVER_PLATE_MPA = (10**11.4 / 2e6) ** (1 / 3)
 _SLOPE, _ETA, _ZETA = 2.78, 0.47, 3.27
+
+_CRUSHED = 1e6
+_SHARES_OF_CRUSHING = np.linspace(0, 1, 65)
+_DESIGN_SCALE = 1.4  # about where a laminate's design point lies
+_CLASSES_PER_DECADE, _CLASSES_PER_RADIAN, _NEGLIGIBLE = 3, 6, 1e-5
 
 _CLASSES_PER_OCTAVE = 24
 _LIMITS = 1 - np.linspace(1, 0, 41)[:-1] ** 2  # over the largest range; closer together near it
@@ -43,6 +50,41 @@ def miner(curve: SnCurve, cycles: Cycles, prior: float = 0.0) -> Callable[[Float
         return total
 
     return damage
+
+
+def crushing(concrete: Concrete, cycles: Cycles) -> Callable[[Floats], Floats]:
+    """Miner's sum by Lantsoght, with all stresses, the permanent one too, multiplied by each of some scales.
+
+    A scale leaves R as it is, so each cycle's log N is straight in it, and the sum is smooth enough to tabulate.
+    """
+    greatest, root = compression(cycles.range, cycles.mean)
+    if not (used := (cycles.weight > 0) & (greatest > 0)).any():
+        return lambda scales: np.zeros(len(scales))
+    top = float(greatest[used].max())
+    logs = np.log(cycles.weight[used]) - 14 * np.log(10) * (
+        (1 - _SHARES_OF_CRUSHING[:, None] * (greatest[used] / top)) / root[used]
+    )
+    largest = logs.max(axis=1)
+    table = largest + np.log(np.exp((logs - largest[:, None]).clip(-50)).sum(axis=1))
+
+    def damage(scales: Floats) -> Floats:
+        shares = scales * top / concrete.fatigue_strength_mpa
+        return np.where(shares < 1, np.exp(np.interp(shares, _SHARES_OF_CRUSHING, table)), _CRUSHED)
+
+    return damage
+
+
+def condensed(laminate: Laminate, cycles: Cycles) -> Cycles:
+    """A few cycles that do the same damage: one for each class of life and of stress ratio that matters."""
+    cycles = cycles.where(cycles.weight > 0)
+    single = laminate.cycle_damage(cycles.range, cycles.mean, _DESIGN_SCALE)
+    angles = np.floor(_CLASSES_PER_RADIAN * np.arctan2(cycles.range / 2, cycles.mean))
+    classes = np.unique(100 * np.floor(_CLASSES_PER_DECADE * np.log10(single)) + angles, return_inverse=True)[1]
+    each = cycles.weight * single
+    totals = np.bincount(classes, each)
+    kept = totals > _NEGLIGIBLE * totals.sum()
+    ranges, means = (np.bincount(classes, each * column)[kept] / totals[kept] for column in cycles[:2])
+    return Cycles(ranges, means, totals[kept] / laminate.cycle_damage(ranges, means, _DESIGN_SCALE))
 
 
 def falling_threshold(cycles: Cycles) -> Callable[[Floats, Floats], Floats]:

@@ -8,6 +8,7 @@ from typing import Protocol, Self
 import numpy as np
 from scipy.special import gammaln, log_ndtr, ndtr, ndtri
 
+from railstream.fatigue.ribbed_bars import MEDIAN_DAMAGE, damage_fractile
 from railstream.jit import Floats
 from railstream.mixture import Mixture
 from railstream.site.reliability import Variable
@@ -88,6 +89,24 @@ class Uniform:
     def at(self, u: Floats) -> Floats:
         values: Floats = self.mean + self.sd * math.sqrt(12) * (ndtr(u) - 0.5)
         return values
+
+
+@dataclass(frozen=True)
+class Reciprocal:
+    of: Distribution
+
+    def at(self, u: Floats) -> Floats:
+        return np.asarray(1 / self.of.at(-u).clip(1e-12))
+
+
+@dataclass(frozen=True)
+class FirstCrack:
+    """Miner's sum on a median curve when the first of so many sites cracks: Grigoriou's (2015) size effect."""
+
+    sites: float
+
+    def at(self, u: Floats) -> Floats:
+        return damage_fractile(log_ndtr(-u), self.sites) / MEDIAN_DAMAGE
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,22 +3,28 @@
 import math
 from dataclasses import dataclass
 
+from railstream.fatigue.material import crack_sites
 from railstream.reliability import distributions
 from railstream.reliability.damage import LOG_N, LOG_N_SD
-from railstream.reliability.distributions import ONE, Distribution, Lognormal, Normal
+from railstream.reliability.distributions import ONE, Distribution, FirstCrack, Lognormal, Normal
+from railstream.site.materials import Curve
 from railstream.site.reliability import Reliability
 
 _STRENGTH_COV = 0.49  # Leander (2018), Table 2
 _TOLERANCE_FACTOR = 2.0  # k in his eq. 12
 _MEASURED_COV = 0.06  # the precision that Grigoriou (2015) reports: ±10 % at 1.65 standard deviations
-_ROAD_DYNAMICS = 1.1
+ROAD_DYNAMICS = 1.1
+CONCRETE_STRENGTH = Normal(1.137, 0.086)  # Houtenbos's s̄
 
 # For stresses computed from loads.
 _COMPUTED_COVS = {
     "leander": {"model": 0.1, "dynamics": 0.1, "weighing": 0.02},
     "verdenius": {"model": 0.1, "dynamics": 0.05},
     "houtenbos": {"model": 0.2},
+    "grigoriou": {"model": 0.2},  # he has none; this is Houtenbos's, for the same material
 }
+# For all stress, measured or not: a gauge sees neither the permanent stress nor the modulus.
+_WHOLE_STRESS_COVS = {"houtenbos-concrete": 0.2, "hjorth-boysen": 0.1}
 
 
 @dataclass(frozen=True)
@@ -49,12 +55,16 @@ class Evidence:
 
 
 def _stress(model: str, settings: Reliability, evidence: Evidence) -> dict[str, Distribution]:
+    if model in _WHOLE_STRESS_COVS:
+        return {
+            "model": Lognormal.of(1, _WHOLE_STRESS_COVS[model] if settings.stress_cov is None else settings.stress_cov)
+        }
     share = evidence.computed_share
     computed = {name: Lognormal.of(1, cov) for name, cov in _COMPUTED_COVS[model].items()}
     if settings.stress_cov is not None and share == 1:
         computed = {"model": Lognormal.of(1, settings.stress_cov)}
     if evidence.static and model == "leander":
-        computed["dynamics"] = computed.get("dynamics", ONE) * Lognormal.of(_ROAD_DYNAMICS, 0)
+        computed["dynamics"] = computed.get("dynamics", ONE) * Lognormal.of(ROAD_DYNAMICS, 0)
     if evidence.calibration:
         computed = {"model": evidence.calibration.update(math.prod(computed.values(), start=ONE))}
     measured = Lognormal.of(1, _MEASURED_COV if settings.stress_cov is None else settings.stress_cov)
@@ -62,19 +72,39 @@ def _stress(model: str, settings: Reliability, evidence: Evidence) -> dict[str, 
     return found | {name: own.power(share) for name, own in computed.items() if share}
 
 
-def _resistance(model: str, settings: Reliability) -> dict[str, Distribution]:
+def _laminate(curve: Curve) -> dict[str, Distribution]:
+    """Hjorth and Boysen (2015), section 4.6."""
+    strengths = {"tension": curve.tension, "compression": curve.compression}
+    found: dict[str, Distribution] = {name: Lognormal.of(s.mean_mpa, s.sd_mpa) for name, s in strengths.items() if s}
+    for number, ray in enumerate(curve.rays or (), 1):
+        found[f"log_k_{number}"] = Normal(ray.log_k, ray.log_k_sd)
+        found[f"sigma_{number}"] = Normal(ray.sigma, ray.sigma_sd)
+        found[f"residual_{number}"] = Normal(0, 1)
+    return found
+
+
+def _resistance(model: str, settings: Reliability, curve: Curve | None) -> dict[str, Distribution]:
+    if curve and model == "hjorth-boysen":
+        return {"critical_damage": Lognormal.of(1, settings.miner_cov or 0.4)} | _laminate(curve)
+    if curve and model == "grigoriou":
+        return {"critical_damage": FirstCrack(crack_sites(curve))}
     if model == "verdenius":
         limit, critical = Lognormal.of(34.7, 4.5), Lognormal.of(1.46, 0.25)
         return {"critical_damage": critical, "log_c": Normal(11.09, 0.13), "fatigue_limit": limit}
-    critical = Lognormal.of(1, settings.miner_cov)
+    critical = Lognormal.of(1, settings.miner_cov or 0.3)
+    if model == "houtenbos-concrete":
+        return {"critical_damage": critical, "strength": CONCRETE_STRENGTH}
     if model == "houtenbos":
         return {"critical_damage": critical, "log_n": Normal(LOG_N, LOG_N_SD)}
     log_sd = Lognormal.of(1, settings.strength_cov or _STRENGTH_COV).log_sd
     return {"critical_damage": critical, "strength": Lognormal(_TOLERANCE_FACTOR * log_sd, log_sd)}
 
 
-def variables(model: str, settings: Reliability, evidence: Evidence) -> dict[str, Distribution]:
-    found = _stress(model, settings, evidence) | _resistance(model, settings)
+def variables(
+    model: str, settings: Reliability, evidence: Evidence, curve: Curve | None = None
+) -> dict[str, Distribution]:
+    """A laminate and a ribbed bar take some of theirs from the `curve`."""
+    found = _stress(model, settings, evidence) | _resistance(model, settings, curve)
     if evidence.traffic_cov:
         found["traffic"] = Lognormal.of(1, evidence.traffic_cov)
     return found | {name: distributions.from_settings(own) for name, own in settings.variables.items()}
@@ -82,4 +112,4 @@ def variables(model: str, settings: Reliability, evidence: Evidence) -> dict[str
 
 def leanders_table() -> dict[str, Distribution]:
     """His Table 2 as printed, where a section's defaults are lognormal throughout."""
-    return {"dynamics": Normal(_ROAD_DYNAMICS, 0.1 * _ROAD_DYNAMICS), "weighing": Normal(1, 0.02)}
+    return {"dynamics": Normal(ROAD_DYNAMICS, 0.1 * ROAD_DYNAMICS), "weighing": Normal(1, 0.02)}

@@ -5,16 +5,19 @@ from typing import Any
 
 from railstream.reliability.forecast import HORIZON_YEARS, series_bounds
 from railstream.reliability.limit_state import stated
+from railstream.reliability.solvers import MAX_BETA
 from railstream.report.wording import NO_NUMBER, figure
 from railstream.results import Outlook
 
 Row = tuple[str, ...]
 
 TAILS = {"exponential": "Exponential", "pareto": "Generalised Pareto", "gev": "GEV of blocks"}
+SAFE_LIFE_HEADINGS = ("Safe life until", "Damage by", "Social criterion", "Personal criterion")
+_AUTHORS = {"houtenbos-concrete": "Houtenbos", "hjorth-boysen": "Hjorth and Boysen"}
 LEVEL_HEADINGS = ("Tail", "Years", "Level", "95 % interval", "Fitted to", "Shape", "Fit, p")
 
 
-def beta(value: float | None, beyond: float | None = 12.0) -> str:
+def beta(value: float | None, beyond: float | None = MAX_BETA) -> str:
     """A β of None lies beyond the limit `beyond`."""
     if value is not None:
         return f"{value:.2f}"
@@ -27,7 +30,7 @@ def years(value: float | None) -> str:
 
 def reliability_rows(found: Mapping[str, Any]) -> list[Row]:
     """Name, value and note."""
-    beyond, due = found["beta_beyond"] or 12.0, found["years_to_target"]
+    beyond, due = found["beta_beyond"] or MAX_BETA, found["years_to_target"]
     lives = [found[f"life_{share}_years"] for share in ("05", "50", "95")]
     hopeless = found["beta_now"] is None and beyond < 0
     return [
@@ -49,11 +52,13 @@ def reliability_rows(found: Mapping[str, Any]) -> list[Row]:
 
 
 def method(found: Mapping[str, Any]) -> str:
-    text = f"The limit state is {found['model'].title()}'s, solved by {found['method']}."
+    text = f"The limit state is {_AUTHORS.get(found['model'], found['model'].title())}'s, solved by {found['method']}."
     if found["beta"] is None:
         return text
     if found["sampled_beta"] is not None:
         text += f" Sampling gives {found['sampled_beta']:.2f} ± {found['sampled_error']:.3f}."
+    if found["method"] == "FORM":
+        return text + " FORM is off here: go by the sampled β." * (not found["form_holds"])
     if found["form_holds"]:
         second = "does not hold here" if found["sorm_beta"] is None else beta(found["sorm_beta"])
         return f"{text} FORM gives {beta(found['form_beta'])}, and SORM {second}."
@@ -76,6 +81,15 @@ def comparison_rows(outlook: Outlook) -> list[Row]:
             beta(one["beta"], one["beta_beyond"]),
         )
         for name, one in rows
+    ]
+
+
+def safe_life_rows(found: Mapping[str, Any]) -> list[Row]:
+    ends = {"crack": "A first crack", "failure": "The fatigue limit is passed after it"}
+    names = {"miner": "Miner's sum", "microplasticity": "Microplasticity (a reconstruction)"}
+    return [
+        (ends[one["until"]], names[one["damage_by"]], years(one["social_years"]), years(one["personal_years"]))
+        for one in found["cases"]
     ]
 
 
@@ -126,9 +140,9 @@ def system(outlooks: Sequence[Outlook]) -> dict[str, Any] | None:
     if not found:
         return None
     lower, upper = series_bounds(
-        13 * (one["beta_beyond"] or 0) / 12 if one["beta"] is None else one["beta"] for one in found
+        (one["beta_beyond"] or 0) * (1 + 1 / MAX_BETA) if one["beta"] is None else one["beta"] for one in found
     )
-    beyond = None if stated(lower) is not None and stated(upper) is not None else 12.0 if upper > 0 else -12.0
+    beyond = None if stated(lower) is not None and stated(upper) is not None else MAX_BETA if upper > 0 else -MAX_BETA
     counts = {"bridge": outlooks[0].bridge, "sections": len(found), "left_out": len(outlooks) - len(found)}
     return counts | {"beta_lower": stated(lower), "beta_upper": stated(upper), "beta_beyond": beyond}
 

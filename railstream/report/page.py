@@ -49,8 +49,8 @@ def section_view(store: Store, ledger: Ledger, status: Status) -> SectionView:
     if len(trend := queries.beta_trend(store, place, *span)) > 2:
         figures["Reliability index as the data came in"] = plots.beta_over_time(trend, status.beta_target)
     if len(cycles.range):
-        figures["Spectrum against the S-N curve"] = plots.spectrum(cycles, ledger.curve, status.service_repeats)
-        figures["Cycles by range and mean"] = plots.matrix(cycles, ledger.section.permanent_mpa)
+        figures["Spectrum against the S-N curve"] = plots.spectrum(cycles, ledger.nominal, status.service_repeats)
+        figures["Cycles by range and mean"] = plots.matrix(cycles, ledger.nominal)
     if traces := [(passage["time_ns"], trace) for passage, trace in worst if trace]:
         figures["Worst passages"] = plots.traces(traces)
     if traces and len(traces[0][1].peak_raw_mpa):

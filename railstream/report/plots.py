@@ -8,6 +8,7 @@ import numpy as np
 from railstream.clock import DAY_S, NS, UNDATED_BEFORE_NS, time_text, to_datetime
 from railstream.fatigue.curves import SnCurve
 from railstream.fatigue.history import COVERED, DESIGN, History
+from railstream.fatigue.material import Rule
 from railstream.fatigue.rainflow import Cycles
 from railstream.fatigue.spectrum import mean_class_width
 from railstream.jit import Floats
@@ -93,28 +94,38 @@ def beta_over_time(trend: list[tuple[int, float]], target: float) -> Figure:
     return figure(data, x_axis, axis("β at the end of service"))
 
 
-def spectrum(cycles: Cycles, curve: SnCurve, service_repeats: float | None) -> Figure:
+def _sn_line(cycles: Cycles, rule: Rule) -> dict[str, Any]:
+    if isinstance(curve := rule.curve, SnCurve):
+        lives = np.unique([1e4, *curve.knee_cycles, curve.cutoff_cycles or 1e10])
+        strengths = [curve.range_mpa(life) for life in lives]
+        return line([*lives.tolist(), 1e10], [*strengths, strengths[-1]], "S-N curve", RED)
+    worst, ranges = int(rule.each(cycles).argmax()), np.geomspace(0.1, 2000, 600)
+    alike = Cycles(ranges, ranges * cycles.mean[worst] / max(cycles.range[worst], 1e-9), np.ones(len(ranges)))
+    lives = 1 / rule.each(alike).clip(1e-300)
+    shown = (lives >= 1e3) & (lives <= 1e11)
+    return line(_numbers(lives[shown]), ranges[shown], "S-N curve, for cycles like the most damaging", RED)
+
+
+def spectrum(cycles: Cycles, rule: Rule, service_repeats: float | None) -> Figure:
     """How many cycles reach each range, beside the S-N curve."""
-    ranges, index = np.unique(-cycles.range.round(1).clip(0.1), return_inverse=True)
+    ranges, index = np.unique(-rule.acting(cycles).range.round(1).clip(0.1), return_inverse=True)
     exceeded = np.bincount(index, cycles.weight).cumsum()
     data = [line(_numbers(exceeded), -ranges, "Measured", BLUE, shape="vh")]
     if service_repeats:
         data.append(line(_numbers(exceeded * service_repeats), -ranges, "Over the service life", ORANGE, shape="vh"))
-    lives = np.unique([1e4, *curve.knee_cycles, curve.cutoff_cycles or 1e10])
-    strengths = [curve.range_mpa(life) for life in lives]
-    data.append(line([*lives.tolist(), 1e10], [*strengths, strengths[-1]], "S-N curve", RED))
+    data.append(_sn_line(cycles, rule))
     x_axis = axis("Cycles of this range or more", type="log", exponentformat="power")
     return figure(data, x_axis, axis("Stress range (MPa)", type="log", tickvals=[1, 2, 5, 10, 20, 50, 100, 200, 500]))
 
 
-def matrix(cycles: Cycles, permanent_mpa: float) -> Figure:
-    width = mean_class_width(float(abs(cycles.mean).max()))
+def matrix(cycles: Cycles, rule: Rule) -> Figure:
+    width = mean_class_width(float(abs(cycles.mean).max()), rule.classes)
     edges = width * np.arange(cycles.mean.min() // width, cycles.mean.max() // width + 2)
     counts, ranges, means = np.histogram2d(cycles.range, cycles.mean, (_MATRIX_CLASSES, edges), weights=cycles.weight)
     decades = list(range(int(np.log10(max(counts.max(), 1))) + 1))
     heatmap = {
         "type": "heatmap",
-        "x": _numbers(means + permanent_mpa),
+        "x": _numbers(means + rule.permanent_mpa),
         "y": _numbers(ranges),
         "z": [[round(float(np.log10(count)), 2) if count else None for count in row] for row in counts],
         "customdata": counts.round(1).tolist(),

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from railstream.fatigue import curves
+from railstream.fatigue import material
+from railstream.fatigue.cautions import overstress
 from railstream.results import Status, Traffic
 from railstream.site.model import Bridge, Section
 
@@ -59,7 +60,9 @@ def verdict(status: Status) -> Verdict:
         causes = ", ".join(fault["kind"] for fault in status.faults) or "no readings"
         return Verdict("unknown", "No data", f"Nothing could be counted: {causes}.")
     findings = []
-    if status.used_life >= 1:
+    if status.overstressed_cycles:
+        findings.append(("critical", f"Inspect it: {overstress(status.overstressed_cycles)}."))
+    elif status.used_life >= 1:
         findings.append(("critical", "The design fatigue life is used up."))
     elif status.remaining_life_years is not None and status.remaining_life_years < status.service_years_left:
         needed = f"{status.service_years_left:.0f}"
@@ -101,12 +104,16 @@ def traffic_warnings(traffic: Traffic) -> list[str]:
 
 
 def section_assumptions(section: Section, prior_damage: float | None = None) -> str:
-    curve = section.curve
+    curve, rule = section.curve, material.of_section(section).nominal
     parts = [
-        curves.from_settings(curve).name,
+        rule.curve.name,
         f"γFf = {curve.gamma_ff:g}, γMf = {curve.gamma_mf:g}",
         f"E = {section.modulus_gpa:g} GPa" if section.gauges else "stress computed from axle loads",
     ]
+    if section.slab:
+        parts.append("bar stress at a crack, from strain at two levels")
+    if rule.closure:
+        parts.append(f"the crack closes below {rule.closure.stress_mpa:.3g} MPa")
     if section.stress_concentration != 1:
         parts.append(f"stress concentration {section.stress_concentration:g}")
     if section.permanent_mpa:

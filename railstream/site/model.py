@@ -1,19 +1,22 @@
 """Every setting of a site file, with its default and its limits. docs/site-file.md explains them."""
 
 from collections.abc import Collection
-from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from railstream import units
 from railstream.errors import RailstreamError, suggestion
-from railstream.site.base import Factor, Name, Positive, Settings, unique
+from railstream.site.base import Name, Positive, Settings, unique
+from railstream.site.materials import Curve, Slab
 from railstream.site.reliability import Reliability
 from railstream.site.signal import Detection, Filter
 from railstream.site.traffic import Axles, Detector, Influence, Mix, Period, TrainType
 
 SITE_FORMAT = 1
+
+_OWN_MODELS = {"concrete": "houtenbos-concrete", "ribbed": "grigoriou", "laminate": "hjorth-boysen"}
+_STIFFEST_CONCRETE_GPA = 100
 
 
 class Gauge(Settings):
@@ -42,36 +45,6 @@ class Gauge(Settings):
             raise ValueError(f"a gauge that reads in {self.unit} needs gauge_factor")
         if quantity == "voltage" and self.excitation_v is None:
             raise ValueError(f"a gauge that reads in {self.unit} needs excitation_v")
-        return self
-
-
-class Curve(Settings):
-    kind: Literal["en1993", "en1993-shear", "welded", "riveted", "rebar", "custom"] = "en1993"
-    detail: Annotated[float, Field(ge=1, le=2000)] | None = None
-    bar: Literal["straight", "welded", "connection"] | None = None
-    slopes: tuple[Annotated[float, Field(ge=1, le=30)], ...] | None = None
-    knee_cycles: tuple[Positive, ...] | None = None
-    reference_cycles: Positive | None = None
-    cutoff_cycles: Positive | None = None
-    gamma_ff: Factor = 1.0
-    gamma_mf: Factor = 1.0
-
-    @model_validator(mode="after")
-    def _keys_fit_the_kind(self) -> Self:
-        own = {
-            "rebar": {"bar"},
-            "custom": {"detail", "slopes", "knee_cycles", "reference_cycles", "cutoff_cycles"},
-        }.get(self.kind, {"detail"})
-        for key in self.model_dump(exclude_none=True).keys() - own - {"kind", "gamma_ff", "gamma_mf"}:
-            raise ValueError(f"'{key}' does not apply to a curve of kind '{self.kind}'")
-        if "detail" in own and self.detail is None:
-            raise ValueError("'detail' is missing: the detail category in MPa")
-        if self.kind == "custom":
-            knees = self.knee_cycles or ()
-            if not self.slopes or len(knees) != len(self.slopes) - 1:
-                raise ValueError("a custom curve needs 'slopes', and one 'knee_cycles' between each two")
-            if any(a >= b for a, b in pairwise([*knees, self.cutoff_cycles or float("inf")])):
-                raise ValueError("'knee_cycles' must rise, and end below 'cutoff_cycles'")
         return self
 
 
@@ -128,6 +101,7 @@ AlertRules = Annotated[tuple[AlertRule, ...], AfterValidator(_distinct_rules)]
 class Section(Settings):
     id: Name
     gauges: dict[Name, float] = Field(default_factory=dict)
+    slab: Slab | None = None
     influence: Influence | None = None
     modulus_gpa: Annotated[float, Field(ge=1, le=1000)] = 210.0
     stress_concentration: Annotated[float, Field(gt=0, le=100)] = 1.0
@@ -152,6 +126,8 @@ class Section(Settings):
     @property
     def model(self) -> str:
         """The limit state for β."""
+        if self.curve.kind in _OWN_MODELS:
+            return _OWN_MODELS[self.curve.kind]
         bars = self.curve.kind == "rebar" and self.curve.bar in (None, "straight")
         return self.reliability.model or ("houtenbos" if bars and not self.reliability.strength_cov else "leander")
 
@@ -161,7 +137,50 @@ class Section(Settings):
             raise ValueError("the model houtenbos is for straight reinforcing bars")
         if self.model == "verdenius" and self.curve.kind not in ("en1993", "welded"):
             raise ValueError("the model verdenius is for welded steel in direct stress")
-        self.reliability.check_names(self.model)
+        for key in ("model", "strength_cov") if self.curve.kind in _OWN_MODELS else ():
+            if getattr(self.reliability, key):
+                raise ValueError(f"a curve of kind '{self.curve.kind}' has its own limit state, and takes no '{key}'")
+        if self.reliability.crack_free_on and self.model != "grigoriou":
+            raise ValueError("'crack_free_on' is for a curve of kind 'ribbed'")
+        self.reliability.check_names(self.model, len(self.curve.rays or ()))
+        return self
+
+    @model_validator(mode="after")
+    def _slab_gives_the_weights(self) -> Self:
+        if self.slab:
+            if self.curve.kind not in ("rebar", "ribbed", "custom"):
+                raise ValueError("a 'slab' gives the stress in its bars, so the curve is 'rebar', 'ribbed' or 'custom'")
+            weights = dict(zip(self.slab.levels_mm, self.slab.cross_section(self.modulus_gpa).weights(), strict=True))
+            if self.gauges and self.gauges != weights:
+                raise ValueError("a 'slab' names its gauges in 'levels_mm'; leave 'gauges' out")
+            if not all(0 < abs(weight) <= 1000 for weight in weights.values()):
+                raise ValueError("the slab's levels are too close together to give its curvature")
+            self.__dict__["gauges"] = weights
+        return self
+
+    @model_validator(mode="after")
+    def _stress_fits_the_material(self) -> Self:
+        """A default that suits steel would give a plausible number here, and a wrong one."""
+        kind, line = self.curve.kind, self.influence
+        if line and line.cracked and (line.cracked.stress_in == "concrete") != (kind == "concrete"):
+            raise ValueError(
+                'stress_in = "concrete" goes with a curve of kind \'concrete\', and "bars" with the others'
+            )
+        if kind not in ("concrete", "laminate"):
+            return self
+        if self.gauges and "modulus_gpa" not in self.model_fields_set:
+            raise ValueError(f"state the {kind}'s 'modulus_gpa'")
+        if self.prior_damage:
+            raise ValueError(f"damage in {kind} depends on each cycle's mean, so state a history, not 'prior_damage'")
+        if self.reliability.calibrated_by:
+            raise ValueError(f"'calibrated_by' does not apply to {kind}, whose model error covers the permanent stress")
+        if kind == "concrete":
+            if self.gauges and self.modulus_gpa > _STIFFEST_CONCRETE_GPA:
+                raise ValueError("'modulus_gpa' is the concrete's own")
+            if self.permanent_mpa >= 0:
+                raise ValueError("concrete needs its 'permanent_mpa', and compression is negative")
+            if line and (line.modulus_mm3 or line.area_mm2):
+                raise ValueError("a line for concrete has a 'cracked' section, or ordinates in MPa")
         return self
 
     @model_validator(mode="after")

@@ -1,5 +1,6 @@
 """A section's settings for reliability and extreme values."""
 
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -19,15 +20,24 @@ TARGETS = {
 }
 STRESS_VARIABLES = ("measurement", "model", "dynamics", "weighing")
 DAMAGE_VARIABLES = ("traffic", "load_model")
-OWN_VARIABLES = {"leander": ("strength",), "houtenbos": ("log_n",), "verdenius": ("log_c", "fatigue_limit")}
+OWN_VARIABLES = {
+    "leander": ("strength",),
+    "houtenbos": ("log_n",),
+    "verdenius": ("log_c", "fatigue_limit"),
+    "houtenbos-concrete": ("strength",),
+    "grigoriou": (),
+    "hjorth-boysen": ("tension", "compression"),
+}
+RAY_VARIABLES = ("log_k", "sigma", "residual")
 
 Model = Literal["leander", "verdenius", "houtenbos"]
 TailKind = Literal["exponential", "pareto", "gev"]
 Block = Literal["day", "week", "month"]
 
 
-def variable_names(model: str) -> tuple[str, ...]:
-    return (*STRESS_VARIABLES, *DAMAGE_VARIABLES, "critical_damage", *OWN_VARIABLES[model])
+def variable_names(model: str, rays: int) -> tuple[str, ...]:
+    of_rays = (f"{name}_{ray + 1}" for ray in range(rays) for name in RAY_VARIABLES)
+    return (*STRESS_VARIABLES, *DAMAGE_VARIABLES, "critical_damage", *OWN_VARIABLES[model], *of_rays)
 
 
 class Variable(Settings):
@@ -73,7 +83,7 @@ class Ultimate(Settings):
 class Reliability(Settings):
     model: Model | None = None
     target_beta: Annotated[float, Field(ge=0, le=10)] = 3.1
-    miner_cov: Annotated[float, Field(ge=0.01, le=2)] = 0.3
+    miner_cov: Annotated[float, Field(ge=0.01, le=2)] | None = None
     strength_cov: Annotated[float, Field(ge=0.01, le=2)] | None = None
     stress_cov: Annotated[float, Field(ge=0, le=1)] | None = None
     monthly_cov: Annotated[float, Field(ge=0, le=1)] = 0.2
@@ -81,6 +91,7 @@ class Reliability(Settings):
     correlations: tuple[Correlation, ...] = ()
     calibrated_by: Name | None = None
     model_correlation: Annotated[float, Field(ge=0, le=1)] | None = None
+    crack_free_on: date | None = None
     return_years: Positive = 100.0
     tail: TailKind = "exponential"
     threshold_mpa: Positive | None = None
@@ -102,7 +113,8 @@ class Reliability(Settings):
             raise ValueError("a correlation is between two different variables")
         return self
 
-    def check_names(self, model: str) -> None:
+    def check_names(self, model: str, rays: int) -> None:
+        known = variable_names(model, rays)
         for name in (*self.variables, *(name for one in self.correlations for name in one.between)):
-            if name not in variable_names(model):
-                raise ValueError(f"{model} has no variable '{name}'. {suggestion(name, variable_names(model))}")
+            if name not in known:
+                raise ValueError(f"{model} has no variable '{name}'. {suggestion(name, known)}")

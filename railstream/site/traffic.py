@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from railstream.site.base import Factor, Name, NotNegative, Positive, Settings
+from railstream.site.materials import Cracked
 
 MAX_LINE_POINTS = 2000
 Length = Annotated[float, Field(ge=0.1, le=2000)]
@@ -24,6 +25,7 @@ class Influence(Settings):
     ordinates: tuple[Annotated[float, Field(ge=-1e4, le=1e4)], ...] = ()
     modulus_mm3: Annotated[float, Field(ge=1e3, le=1e13)] | None = None
     area_mm2: Annotated[float, Field(ge=1, le=1e9)] | None = None
+    cracked: Cracked | None = None
     spread_m: Annotated[float, Field(ge=0, le=5)] = 0.0
     spread_shares: tuple[Positive, ...] = (1.0, 2.0, 1.0)
     tracks: dict[Track, Annotated[float, Field(ge=-10, le=10)]] | None = None
@@ -34,13 +36,15 @@ class Influence(Settings):
     def _is_one_whole_line(self) -> Self:
         if self.modulus_mm3 and self.area_mm2:
             raise ValueError("give 'modulus_mm3' or 'area_mm2', not both")
+        if self.cracked and (self.modulus_mm3 or self.area_mm2 or self.effect != "moment"):
+            raise ValueError("a 'cracked' section is for moment, in place of 'modulus_mm3'")
         if (self.spans_m is not None) + (self.file is not None) + bool(self.positions_m) != 1:
             raise ValueError("a line is one of: 'spans_m', 'file', or 'positions_m' with 'ordinates'")
         if not 0 < len(self.spread_shares) <= 9:
             raise ValueError("'spread_shares' has 1 to 9 numbers")
         if self.spans_m is not None:
             needed = "modulus_mm3" if self.effect == "moment" else "area_mm2"
-            if getattr(self, needed) is None:
+            if getattr(self, needed) is None and not self.cracked:
                 raise ValueError(f"a beam's {self.effect} needs '{needed}'")
             if self.at_m is None and len(self.spans_m) > 1:
                 raise ValueError("a continuous beam needs 'at_m', the section's distance from its first support")

@@ -155,6 +155,7 @@ def _line(settings: str) -> Line:
     else:
         line = table(given.positions_m, given.ordinates)
     mpa = 1e6 / given.modulus_mm3 if given.modulus_mm3 else 1e3 / given.area_mm2 if given.area_mm2 else 1.0
+    mpa = given.cracked.mpa_per_knm if given.cracked else mpa
     return (line.spread(given.spread_m, given.spread_shares) if given.spread_m else line).scaled(mpa)
 
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from railstream.clock import DAY_S, YEAR_S
 from railstream.errors import RailstreamError, suggestion
-from railstream.fatigue import curves, rainflow
+from railstream.fatigue import rainflow
+from railstream.fatigue.material import Rule
 from railstream.fatigue.rainflow import NO_CYCLES, Cycles, join
+from railstream.jit import Floats, Ints, kernel
 from railstream.site.traffic import Influence, Mix, Period, TrainType
 from railstream.traffic.batch import Trains
 from railstream.traffic.influence import Line
@@ -107,16 +109,36 @@ def load_model(
     return LoadModel(tuple(known[train] for train in counts[name]), tuple(counts[name].values()))
 
 
-def cycles_by_train(model: LoadModel, settings: Influence, stress_concentration: float = 1.0) -> list[Cycles]:
-    """One crossing of each train, on the track that counts most, as one of an endless row of such crossings."""
+@kernel
+def _loops(points: Floats, starts: Ints) -> tuple[Floats, Ints]:
+    """A repeating history is counted from its highest peak round to that peak again."""
+    loops, ends = np.empty(len(points) + 2 * len(starts)), np.zeros(len(starts), np.int64)
+    filled = 0
+    for piece in range(len(starts) - 1):
+        own, turn = points[starts[piece] : starts[piece + 1]], np.array(rainflow.FRESH_TURN)
+        top = own.argmax()
+        filled = rainflow.find_reversals(own[top:], _ROUNDING_MPA, turn, loops, filled)
+        filled = rainflow.find_reversals(own[: top + 1], _ROUNDING_MPA, turn, loops, filled)
+        for point in rainflow.undecided(turn):
+            loops[filled] = point
+            filled += 1
+        ends[piece + 1] = filled
+    return loops[:filled], ends
+
+
+def closed_cycles(trains: Trains, settings: Influence, stress_concentration: float, road: bool) -> tuple[Cycles, Ints]:
+    """One crossing of each train, on the track that counts most, as one of an endless row of such crossings.
+
+    With the cycles comes the train of each.
+    """
     factor = max((settings.tracks or {1: 1.0}).values(), key=abs) * stress_concentration
-    responder = replace(Responder.of(settings, factor, model.road), tracks=None)
-    points, starts = responder.reversals(Trains.of(model.trains), np.arange(len(model.trains) + 1))
-    # A repeating history is counted from its highest peak round to that peak again.
-    return [
-        rainflow.count(np.append(own[own.argmax() :], own[: own.argmax() + 1]), _ROUNDING_MPA)
-        for own in np.split(points, starts[1:-1])
-    ]
+    responder = replace(Responder.of(settings, factor, road), tracks=None)
+    return rainflow.count_each(*_loops(*responder.reversals(trains, np.arange(len(trains) + 1))))[:2]
+
+
+def cycles_by_train(model: LoadModel, settings: Influence, stress_concentration: float = 1.0) -> list[Cycles]:
+    cycles, owners = closed_cycles(Trains.of(model.trains), settings, stress_concentration, model.road)
+    return [cycles.where(owners == place) for place in range(len(model.trains))]
 
 
 def yearly_cycles(model: LoadModel, settings: Influence, stress_concentration: float = 1.0) -> Cycles:
@@ -134,13 +156,13 @@ def past_cycles(
     return join(*parts)
 
 
-def most_damaged_m(model: LoadModel, settings: Influence, curve: curves.SnCurve) -> float:
+def most_damaged_m(model: LoadModel, settings: Influence, rule: Rule) -> float:
     """The place on a beam of constant section where damage is greatest, which is not where the range is."""
 
     def severity(at_m: float) -> tuple[float, float]:
         cycles = yearly_cycles(model, settings.model_copy(update={"at_m": float(at_m)}))
         # Below the cut-off all places do no damage; the one that comes nearest is taken.
-        return float(f"{curves.miner(curve, cycles):.9e}"), float(f"{cycles.weight @ cycles.range**5:.9e}")
+        return float(f"{rule.total(cycles):.9e}"), float(f"{cycles.weight @ cycles.range**5:.9e}")
 
     supports = np.cumsum([0.0, *(settings.spans_m or ())])
     places = np.unique(np.linspace(supports[:-1], supports[1:], 41))

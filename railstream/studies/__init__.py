@@ -1,0 +1,1 @@
+"""Calibrations of the codes against traffic, as the sources make them."""
