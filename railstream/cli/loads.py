@@ -116,6 +116,8 @@ def loadmodel(
         if worst:
             settings = settings.model_copy(update={"at_m": load_models.most_damaged_m(model, settings, rule)})
         each = load_models.cycles_by_train(model, settings, factor)
+        if any(rule.overstressed(cycles).any() for cycles in each):
+            raise RailstreamError(f"under '{mix}' the stress passes the static strength, where no fatigue model holds")
         trains = [
             {
                 "train": train.name,

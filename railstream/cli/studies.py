@@ -201,7 +201,8 @@ def laminate(
     within("--across", None if across is None else [across], -1e4, 1e4, 1)
     targets = within("--annual-beta", annual_beta, 3, 8, 5) or laminate.ANNUAL_TARGETS
     inputs = Inputs(True, paths, traffic, site_file, bridge, track, passages_per_day)
-    code, real = inputs.fleet(mix), inputs.traffic(mix)
+    real = inputs.traffic(mix)
+    code = inputs.fleet(mix) if paths or traffic else real.fleet
     with output.progress("Calibrating", 1) as advance:
         design = laminate.design_of(own, code, real, across, owner.service_years)
         found = laminate.study(design, (own.influence and own.influence.modulus_mm3) or 0.0, targets, advance)

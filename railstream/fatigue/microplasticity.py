@@ -7,7 +7,6 @@ not legible in full: the update below is ours, and is checked against the S-N cu
 
 import math
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,7 @@ _BINS, _STEPS, _POISSON = 50, 32, 0.3
 _DISTORTION = 1 / math.sqrt(6 * MODULUS_MPA / (2 + 2 * _POISSON))
 _DILATION = _ETA / math.sqrt(6 * MODULUS_MPA / (3 - 6 * _POISSON))
 _RADIUS = math.sqrt(_YIELD)
+_WORK, _STRESS, _LOWEST, _HIGHEST = range(4)
 
 
 @cache
@@ -35,50 +35,58 @@ def _population() -> tuple[Floats, Floats]:
 
 
 @kernel
-def _dissipate(points: Floats, stress: float, work: float, states: Floats, roots: Floats, shares: Floats) -> float:
-    """Go from `stress` through the points. A state is the signed root of an element's elastic energy."""
-    for point in points:
-        step = (point - stress) / _STEPS
-        for element in range(len(states)):
-            root, state = roots[element], states[element]
-            # The elastic domain is convex, so an element that ends inside it never left it.
-            ended = state + root * _DISTORTION * (point - stress)
-            if abs(ended) <= _RADIUS - root * _DILATION * point:
-                states[element] = ended
-                continue
-            for index in range(1, _STEPS + 1):
-                state += root * _DISTORTION * step
-                radius = max(_RADIUS - root * _DILATION * (stress + index * step), 0.0)
-                if abs(state) > radius:
-                    work += shares[element] * 2 * radius * (abs(state) - radius)
-                    state = math.copysign(radius, state)
-            states[element] = state
-        stress = point
+def _dissipate(start: float, end: float, states: Floats, roots: Floats, shares: Floats) -> float:
+    """The work of one half cycle. A state is the signed root of an element's elastic energy."""
+    work, step = 0.0, (end - start) / _STEPS
+    for element in range(len(states)):
+        root, state = roots[element], states[element]
+        # The elastic domain is convex, so an element that ends inside it never left it.
+        ended = state + root * _DISTORTION * (end - start)
+        if abs(ended) <= _RADIUS - root * _DILATION * end:
+            states[element] = ended
+            continue
+        for index in range(1, _STEPS + 1):
+            state += root * _DISTORTION * step
+            radius = max(_RADIUS - root * _DILATION * (start + index * step), 0.0)
+            if abs(state) > radius:
+                work += shares[element] * 2 * radius * (abs(state) - radius)
+                state = math.copysign(radius, state)
+        states[element] = state
     return work
 
 
+@kernel
+def _follow(points: Floats, record: Floats, states: Floats, roots: Floats, shares: Floats) -> None:
+    for point in points:
+        if not record[_LOWEST] <= point <= record[_HIGHEST]:
+            record[_LOWEST], record[_HIGHEST] = min(record[_LOWEST], point), max(record[_HIGHEST], point)
+            _dissipate(record[_STRESS], point, states, roots, shares)
+            _dissipate(point, record[_STRESS], states, roots, shares)
+        record[_WORK] += _dissipate(record[_STRESS], point, states, roots, shares)
+        record[_STRESS] = point
+
+
 class Microplasticity:
-    """The work of putting on the permanent stress is not counted."""
+    """The first loading to any stress does far more work than its repeats, once in a life. A yearly rate must not hold
+    that, so each new extreme is first visited without counting. The source leaves out its first block of traffic.
+    """
 
     def __init__(self, notch_factor: float, permanent_mpa: float) -> None:
-        self._notch_factor = notch_factor
+        self._notch_factor, stress = notch_factor, notch_factor * permanent_mpa
         self._states: Floats = np.zeros(len(_population()[0]))
-        self._stress = self._work = 0.0
-        self.feed(np.array([permanent_mpa]))
-        self._work = 0.0
+        self._record: Floats = np.array([0.0, stress, stress, stress])
+        _dissipate(0.0, stress, self._states, *_population())
 
     @property
     def damage(self) -> float:
         """On the scale of Miner's sum: half of the test bars have a crack at 1."""
-        return _STORED * self._work / _ULTIMATE / MEDIAN_DAMAGE
+        return _STORED * float(self._record[_WORK]) / _ULTIMATE / MEDIAN_DAMAGE
 
     def feed(self, reversals_mpa: Floats) -> None:
-        if len(local := self._notch_factor * reversals_mpa):
-            self._work = _dissipate(local, self._stress, self._work, self._states, *_population())
-            self._stress = float(local[-1])
+        _follow(self._notch_factor * reversals_mpa, self._record, self._states, *_population())
 
-    def save(self) -> list[Any]:
-        return [self._states, self._stress, self._work]
+    def save(self) -> list[Floats]:
+        return [self._states, self._record]
 
-    def load(self, saved: list[Any]) -> None:
-        self._states, self._stress, self._work = saved
+    def load(self, saved: list[Floats]) -> None:
+        self._states, self._record = saved

@@ -60,10 +60,12 @@ def crushing(concrete: Concrete, cycles: Cycles) -> Callable[[Floats], Floats]:
     greatest, root = compression(cycles.range, cycles.mean)
     if not (used := (cycles.weight > 0) & (greatest > 0)).any():
         return lambda scales: np.zeros(len(scales))
-    top = float(greatest[used].max())
-    logs = np.log(cycles.weight[used]) - 14 * np.log(10) * (
-        (1 - _SHARES_OF_CRUSHING[:, None] * (greatest[used] / top)) / root[used]
-    )
+    top, per_strength = float(greatest[used].max()), 14 * np.log(10) / root[used]
+    unloaded, slopes = np.log(cycles.weight[used]) - per_strength, per_strength * greatest[used] / top
+    # A line that is far below the leading one at both ends is so all along.
+    leading = int((unloaded + 0.7 * slopes).argmax())
+    kept = np.maximum(unloaded - unloaded[leading], unloaded + slopes - unloaded[leading] - slopes[leading]) > -16
+    logs = unloaded[kept] + _SHARES_OF_CRUSHING[:, None] * slopes[kept]
     largest = logs.max(axis=1)
     table = largest + np.log(np.exp((logs - largest[:, None]).clip(-50)).sum(axis=1))
 

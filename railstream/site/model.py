@@ -1,5 +1,6 @@
 """Every setting of a site file, with its default and its limits. docs/site-file.md explains them."""
 
+import math
 from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
@@ -151,7 +152,11 @@ class Section(Settings):
             if self.curve.kind not in ("rebar", "ribbed", "custom"):
                 raise ValueError("a 'slab' gives the stress in its bars, so the curve is 'rebar', 'ribbed' or 'custom'")
             weights = dict(zip(self.slab.levels_mm, self.slab.cross_section(self.modulus_gpa).weights(), strict=True))
-            if self.gauges and self.gauges != weights:
+            # A saved section holds the weights too.
+            if self.gauges and not (
+                self.gauges.keys() == weights.keys()
+                and all(math.isclose(self.gauges[name], weights[name]) for name in weights)
+            ):
                 raise ValueError("a 'slab' names its gauges in 'levels_mm'; leave 'gauges' out")
             if not all(0 < abs(weight) <= 1000 for weight in weights.values()):
                 raise ValueError("the slab's levels are too close together to give its curvature")
@@ -166,6 +171,10 @@ class Section(Settings):
             raise ValueError(
                 'stress_in = "concrete" goes with a curve of kind \'concrete\', and "bars" with the others'
             )
+        if (
+            kind == "laminate" or (self.slab and self.slab.bond_length_mm)
+        ) and "permanent_mpa" not in self.model_fields_set:
+            raise ValueError("state 'permanent_mpa', even if it is 0: the damage depends on it")
         if kind not in ("concrete", "laminate"):
             return self
         if self.gauges and "modulus_gpa" not in self.model_fields_set:
@@ -237,6 +246,23 @@ class Bridge(Settings):
                 raise ValueError(f"section '{section.id}' needs an 'influence' line for the history, or 'prior_damage'")
             for name in section.gauges.keys() - known:
                 raise ValueError(f"section '{section.id}' uses the unknown gauge '{name}'. {suggestion(name, known)}")
+        return self
+
+    @model_validator(mode="after")
+    def _gauges_reach_a_laminates_strength(self) -> Self:
+        """Or an overload would be set aside as a broken gauge."""
+        reach = {gauge.id: gauge.max_microstrain for gauge in self.gauge}
+        for section in self.section:
+            if section.gauges and section.curve.tension and section.curve.compression:
+                strength_mpa = max(section.curve.tension.mean_mpa, section.curve.compression.mean_mpa)
+                factor = section.stress_concentration * sum(map(abs, section.gauges.values()))
+                if min(map(reach.__getitem__, section.gauges)) < (
+                    needed := 1000 * strength_mpa / section.modulus_gpa / factor
+                ):
+                    raise ValueError(
+                        f"the gauges of '{section.id}' need a max_microstrain of at least {math.ceil(needed)},"
+                        " where it breaks"
+                    )
         return self
 
     @model_validator(mode="after")

@@ -24,9 +24,10 @@ from railstream.traffic.scatter import Fleet
 
 AADHT = (300, 600, 1500, 3000, 6000, 12_000, 24_000)
 LENGTHS_M = (10.0, 80.0)
-LORRY_KN, DETAIL_MPA, TARGET_BETA = 410.0, 80.0, 3.1
+TARGET_BETA = 3.1
 
 _GAMMA_MF = 1.35
+_LIGHTEST_KN = 35.0  # of the vehicles that AADHT counts
 _CATEGORIES = ((600, 0.05e6), (1500, 0.125e6), (6000, 0.5e6), (24_000, 2e6))  # Table 1: the highest AADHT, and N_obs
 
 
@@ -84,6 +85,14 @@ def _decisive(spans_m: Sequence[float]) -> list[_Place]:
     return found
 
 
+def _lorries(fleet: Fleet) -> Fleet:
+    """One lorry a year, made up of all the heavy vehicles."""
+    gross_kn = np.add.reduceat(fleet.trains.bodies["load_kn"], fleet.trains.starts[:-1])
+    if not len(heavy := np.flatnonzero(gross_kn >= _LIGHTEST_KN)):
+        raise RailstreamError(f"the traffic has no vehicle of {_LIGHTEST_KN:g} kN or more")
+    return Fleet(fleet.trains.pick(heavy), fleet.per_year[heavy] / fleet.per_year[heavy].sum(), True)
+
+
 def _polynomial(x: Floats, y: Floats) -> list[float]:
     """Up to a parabola, as far as the points allow."""
     return [float(one) for one in polynomial.polyfit(x, y, min(len(np.unique(x)) - 1, 2))]
@@ -119,9 +128,8 @@ def study(
         "leander", curves.en1993(detail), laws if traffic.measured else laws | {"dynamics": Normal(1, 0.1)}
     )
     names, places = zip(*((name, place) for name, spans in beams.items() for place in _decisive(spans)), strict=True)
-    each_lorry = [
-        classed(traffic.fleet.yearly_cycles(place.line).times(1 / traffic.fleet.per_year.sum())) for place in places
-    ]
+    lorries = _lorries(traffic.fleet)
+    each_lorry = [classed(lorries.yearly_cycles(place.line)) for place in places]
 
     def modulus_mm3(place: _Place, factor: float) -> float:
         """Eq. 18."""

@@ -25,7 +25,7 @@ CHECKED_SPANS_M = (7, 12, 25, 40)
 
 _RULE = Rule(curves.welded(71))  # the ratios do not depend on the category
 _DRAWS = 4000
-_LEVEL_WEIGHT = 0.05
+_ROUNDS, _UNLIKE_WEIGHT = 4, 0.02
 
 
 def _sized(fleet: Fleet, line: Influence) -> tuple[float, Floats]:
@@ -45,6 +45,30 @@ def _groups(logs: Floats, shares: Floats, count: int) -> Ints:
         warnings.simplefilter("ignore", UserWarning)  # a group that comes out empty is dropped
         centres = kmeans2(drawn, count, iter=30, minit="++", seed=0)[0]
     return np.asarray(vq(logs, centres)[0], np.int64)
+
+
+def _represent(damage: Floats, yearly: Floats, groups: Ints) -> list[tuple[float, int, float]]:
+    """For each group its damage, the member that stands for it, and how many of those run in a day.
+
+    Each member is chosen in turn, so that the model as a whole follows the traffic from line to line.
+    """
+    members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
+    totals = np.array([yearly[own].sum(axis=0) for own in members])
+    counts = [
+        np.exp(np.log(total / damage[own]).mean(axis=1)) for own, total in zip(members, totals, strict=True)
+    ]  # eq. 7
+    modelled, picks = totals.copy(), [0] * len(members)
+    for group in list(range(len(members))) * _ROUNDS:
+        candidates = counts[group][:, None] * damage[members[group]]
+        ratios = np.log((modelled.sum(axis=0) - modelled[group] + candidates) / totals.sum(axis=0))
+        # A member that runs about as often as its group does has stresses like the group's.
+        unlike = abs(np.log(counts[group] / (yearly[members[group], 0] / damage[members[group], 0]).sum()))
+        picks[group] = int((np.ptp(ratios, axis=1) + _UNLIKE_WEIGHT * unlike).argmin())
+        modelled[group] = candidates[picks[group]]
+    return [
+        (float(total.sum()), int(own[pick]), float(count[pick]) / DAYS_A_YEAR)
+        for total, own, count, pick in zip(totals, members, counts, picks, strict=True)
+    ]
 
 
 def _train(trains: Trains, place: int, name: str) -> TrainType:
@@ -70,16 +94,8 @@ def study(traffic: Traffic, count: int, advance: Advance) -> dict[str, Any]:
         sized[key] = _sized(fleet, line)
         advance(1 / len(every))
     damage = np.column_stack([sized[key][1] for key in fitted]).clip(1e-300)
-    logs, yearly = np.log(damage), damage * fleet.per_year[:, None]
-    groups, chosen = _groups(logs, yearly.mean(axis=1), count), []
-    for group in np.unique(groups):
-        members = np.flatnonzero(groups == group)
-        needed = np.log(yearly[members].sum(axis=0)) - logs[members]  # eq. 7, for each line and each candidate
-        levels = logs[members].mean(axis=1)
-        off_level = abs(levels - np.average(levels, weights=yearly[members].mean(axis=1)))
-        best = int((needed.std(axis=1) + _LEVEL_WEIGHT * off_level).argmin())
-        chosen.append((float(yearly[members].sum()), int(members[best]), math.exp(needed[best].mean()) / DAYS_A_YEAR))
-    chosen.sort(reverse=True)
+    yearly = damage * fleet.per_year[:, None]
+    chosen = sorted(_represent(damage, yearly, _groups(np.log(damage), yearly.mean(axis=1), count)), reverse=True)
     trains = [_train(fleet.trains, place, f"{MIX} {number}") for number, (_, place, _) in enumerate(chosen, 1)]
 
     def ratios(per_day: list[float]) -> dict[tuple[int, float], float]:

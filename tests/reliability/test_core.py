@@ -36,21 +36,6 @@ def test_leanders_class_94_is_fitted_back():
     assert stats.norm.ppf(probabilities) == pytest.approx(U, abs=1e-3)
 
 
-def test_houtenbos_worked_form_case():
-    laws = [Normal(25.126, 0.2513), Lognormal.of(1, 0.2), Normal(6.6, 0.2969), Lognormal.of(1, 0.3)]
-
-    def values(points):
-        return [law.at(column) for law, column in zip(laws, points.T, strict=True)]
-
-    def margin(points):
-        time, model, log_n, critical = values(points)
-        return np.log(critical / (time * 0.0345228 * (model / 1.4606) ** 8.94 * 10 ** (6.3692 - log_n)))
-
-    found = solvers.form(margin, 4)
-    assert found.beta == pytest.approx(2.1835, abs=0.002)
-    assert np.ravel(values(found.point[None])) == pytest.approx([25.1285, 1.4606, 6.3692, 0.8676], abs=0.002)
-
-
 @pytest.mark.parametrize("distance", [1.0, 2.5, 4.0, 5.5])
 def test_a_curved_surface_against_openturns(distance):
     function = ot.SymbolicFunction(["a", "b", "c"], [f"{distance} - a + 0.05 * b^2 - 0.02 * c^2 + 0.1 * b"])

@@ -32,15 +32,13 @@ BAR = RibbedBar(265, 0.2, 2.795)
 
 
 def microplastic_range_mpa(bar: RibbedBar, cycles: float, ratio: float) -> float:
-    """The constant range that microplasticity endures so many times, from the damage of its second cycle."""
+    """The constant range that microplasticity endures so many times."""
 
     def log_life(range_mpa: float) -> float:
         low = range_mpa * ratio / (1 - ratio)
-        model, cycle = Microplasticity(bar.notch_factor, low), np.array([low + range_mpa, low])
-        model.feed(cycle)
-        first = model.damage
-        model.feed(cycle)
-        return -float(np.log10(max(model.damage - first, 1e-30)))
+        model = Microplasticity(bar.notch_factor, low)
+        model.feed(np.array([low + range_mpa, low]))
+        return -float(np.log10(max(model.damage, 1e-30)))
 
     return factor_for(log_life, float(np.log10(cycles)), 200) or 0.0
 

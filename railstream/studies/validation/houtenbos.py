@@ -60,9 +60,9 @@ def checks() -> Iterator[Check]:
     standard = load_model("standard")
     yield Check("Standard mix: trains a day", "67", sum(standard.per_day))
     yield Check("Standard mix: Mt a year", "24.95", megatonnes(standard))
-    yield Check(
-        "Standard mix: Mt a year of type 6", "6.27", megatonnes(LoadModel(standard.trains[5:6], standard.per_day[5:6]))
-    )
+    masses = ("2.90", "2.32", "1.72", "0.93", "5.52", "6.27", "3.02", "2.27")
+    for train, count, mass in zip(standard.trains, standard.per_day, masses, strict=True):
+        yield Check(f"Standard mix: Mt a year of {train.name}", mass, megatonnes(LoadModel((train,), (count,))))
     yield Check(
         "Light mix: Mt a year",
         "25.30",
@@ -82,9 +82,9 @@ def checks() -> Iterator[Check]:
         {"cycles": "8", "largest amplitude": "205.5"},
         (counted.weight.sum(), counted.range.max() / 2),
     )
-    for span_m, count in ((4, "2"), (8, "1")):
+    for span_m, number in ((4, "2"), (8, "1")):
         (cycles,) = cycles_by_train(LoadModel((train_of("", 80, [4], [1, 1]),), (1,), True), beam([span_m], span_m / 2))
-        printed = {"cycles": count, "range over span": "0.250"}
+        printed = {"cycles": number, "range over span": "0.250"}
         yield from several(
             f"Two axles 4 m apart on {span_m} m", printed, (cycles.weight.sum(), cycles.range.max() / span_m)
         )
