@@ -6,13 +6,12 @@ from typing import Any
 
 from railstream.clock import NS, YEAR_S
 from railstream.engine.bar_life import bar_life
-from railstream.engine.ledger import Ledger
+from railstream.engine.ledger import Ledger, Tally
 from railstream.engine.projection import Projection, is_static, limit_state, project
 from railstream.errors import NoNumberError
 from railstream.extremes import spectrum_tail
 from railstream.extremes.study import study
 from railstream.fatigue import life, material
-from railstream.fatigue.cautions import overstress
 from railstream.fatigue.curves import SnCurve
 from railstream.fatigue.rainflow import join
 from railstream.reliability.forecast import forecast
@@ -28,7 +27,18 @@ def _life_years(ledger: Ledger, status: Status, design_per_year: float) -> float
     return None if years == float("inf") else years
 
 
+def _record(ledger: Ledger, stress_factor: float) -> Tally:
+    """With the traffic's stresses scaled, if the material can bear them."""
+    if stress_factor == 1:
+        return ledger.total
+    found = ledger.tally(material.scaled(join(ledger.spectrum.spread(), ledger.counter.open_cycles()), stress_factor))
+    if found.overstressed:
+        raise NoNumberError("with these loads the stress passes the static strength")
+    return found
+
+
 def _reliability(projection: Projection, status: Status, stress_factor: float) -> dict[str, Any]:
+    _record(projection.ledger, stress_factor)
     ledger, years, growth = projection.ledger, status.service_years_left, projection.ledger.bridge.traffic_growth
     future_years, after = life.traffic_years(years, growth), partial(projection.after, stress_factor=stress_factor)
     state = projection.limit_state(future_years)
@@ -41,12 +51,7 @@ def _reliability(projection: Projection, status: Status, stress_factor: float) -
 
 
 def _rates(projection: Projection, status: Status, stress_factor: float) -> dict[str, Any]:
-    ledger, year = projection.ledger, projection.ledger.total
-    if stress_factor != 1:
-        spread = join(ledger.spectrum.spread(), ledger.counter.open_cycles())
-        year = ledger.tally(material.scaled(spread, stress_factor))
-        if year.overstressed:
-            raise NoNumberError(f"with these loads, {overstress(year.overstressed)}")
+    ledger, year = projection.ledger, _record(projection.ledger, stress_factor)
     return {
         "damage_per_year": projection.yearly * year.damage,
         "remaining_life_years": _life_years(ledger, status, projection.yearly * year.design_damage),

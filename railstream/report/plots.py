@@ -103,7 +103,7 @@ def _sn_line(cycles: Cycles, rule: Rule) -> dict[str, Any]:
     alike = Cycles(ranges, ranges * cycles.mean[worst] / max(cycles.range[worst], 1e-9), np.ones(len(ranges)))
     lives = 1 / rule.each(alike).clip(1e-300)
     shown = (lives >= 1e3) & (lives <= 1e11)
-    return line(_numbers(lives[shown]), ranges[shown], "S-N curve, for cycles like the most damaging", RED)
+    return line(_numbers(lives[shown]), ranges[shown], "S-N curve, as loaded", RED)
 
 
 def spectrum(cycles: Cycles, rule: Rule, service_repeats: float | None) -> Figure:

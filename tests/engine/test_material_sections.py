@@ -142,6 +142,13 @@ def test_computed_stresses_carry_the_errors_of_each_axle_as_the_study_does(span_
         assert ledger.traffic_factor > (1.05 if span_m == 3 else 1.0)
 
 
+def test_heavier_axles_that_would_yield_the_bars_give_no_figures():
+    outcome = run(site({"curve": {"kind": "rebar", "yield_mpa": 500}, "permanent_mpa": 350}), trains(100))
+    borne, heavier = (outlook(outcome.engine.ledgers["S1"], outcome.status, factor) for factor in (1.4, 1.6))
+    assert borne.rates["damage_per_year"] == pytest.approx(1.4**9 * outcome.status.damage_per_year, rel=1e-3)
+    assert heavier.rates is heavier.reliability is None and "static strength" in heavier.reasons["reliability"]
+
+
 def test_a_gauge_must_read_as_far_as_a_laminate_can_be_strained():
     with pytest.raises(ValueError, match="max_microstrain of at least 26500"):
         site(LAMINATE | {"modulus_gpa": 40})

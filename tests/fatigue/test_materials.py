@@ -112,10 +112,10 @@ def test_microplasticity_follows_the_curves_that_it_was_fitted_to():
 
 def test_a_short_record_gives_microplasticity_the_rate_of_a_long_one():
     model, day = Microplasticity(BAR.notch_factor, 30), np.array([120, 30, 140, 60, 110, 20, 160, 30.0])
-    model.feed(day)
+    model.feed(np.tile(day, 10))
     first = model.damage
-    model.feed(np.tile(day, 99))
-    assert first == pytest.approx(model.damage / 100, rel=0.1)
+    model.feed(np.tile(day, 990))
+    assert first == pytest.approx(model.damage / 100, rel=0.03)
 
 
 def test_microplasticity_does_not_depend_on_the_pieces():
