@@ -1,9 +1,7 @@
 """Small tables of numbers: spectra, passage maxima and gross weights."""
 
 import re
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,41 +15,22 @@ from railstream.recordings.table import CUT_SHORT, Column, ReadOptions
 _MOST_ROWS = 10_000_000
 _LARGEST = 1e15
 _MPA = ("", "mpa", "n/mm2", "n/mm²", "n/mm^2")
-_MARKS = {"": np.nan} | dict.fromkeys(("1", "true", "yes", "y"), 1.0) | dict.fromkeys(("0", "false", "no", "n"), 0.0)
 
 
-def _marks(column: Column, cells: Any) -> Floats:
-    words = [str("" if cell is None else cell).strip().lower() for cell in cells.to_pylist()]
-    for word in set(words) - _MARKS.keys():
-        raise RailstreamError(f"'{column.name}' is 1 or 0, true or false, or yes or no, not '{word[:40]}'")
-    return np.array([_MARKS[word] for word in words])
-
-
-def read_numbers(
-    path: Path, options: ReadOptions, most_rows: int = _MOST_ROWS, marks: Sequence[str] = ()
-) -> list[tuple[Column, Floats]]:
-    """Every column of numbers, without the rows that are empty. A cell that is no number is refused.
-
-    The columns named in `marks` may hold yes and no, or nothing.
-    """
+def read_numbers(path: Path, options: ReadOptions, most_rows: int = _MOST_ROWS) -> list[tuple[Column, Floats]]:
+    """Every column of numbers, without the rows that are empty. A cell that is no number is refused."""
 
     def refuse(problem: str) -> None:
         cause = problem.removesuffix(", and was left out")
         raise RailstreamError(cause.replace(CUT_SHORT, "looks cut short; end it with a line break if it is whole"))
 
     table = open_table(path, options)
-    keys = set(map(_key, marks))
-    places = [at for at, column in enumerate(table.columns) if column.kind == "number" or _key(column.name) in keys]
+    places = [index for index, column in enumerate(table.columns) if column.kind == "number"]
     if not places:
         raise RailstreamError("the file has no column of numbers")
     parts, count = [np.empty((0, len(places)))], 0
     for batch in table.batches(places, refuse):
-        cells = zip(places, batch.columns, strict=True)
-        parts.append(
-            np.column_stack(
-                [one if isinstance(one, np.ndarray) else _marks(table.columns[at], one) for at, one in cells]
-            )
-        )
+        parts.append(np.column_stack(batch.columns))
         if (count := count + len(parts[-1])) > most_rows:
             raise RailstreamError(f"the table may have at most {most_rows} rows")
     rows = np.concatenate(parts)
@@ -65,13 +44,13 @@ def _key(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", name.lower())
 
 
-def named(columns: list[tuple[Column, Floats]], *names: str) -> tuple[Column, Floats] | None:
+def _named(columns: list[tuple[Column, Floats]], *names: str) -> tuple[Column, Floats] | None:
     keys = set(map(_key, names))
     return next((one for one in columns if keys & {_key(one[0].name), _key(one[0].name + one[0].unit)}), None)
 
 
-def required(columns: list[tuple[Column, Floats]], *names: str) -> tuple[Column, Floats]:
-    if (found := named(columns, *names)) is None:
+def _required(columns: list[tuple[Column, Floats]], *names: str) -> tuple[Column, Floats]:
+    if (found := _named(columns, *names)) is None:
         known = ", ".join(column.name or "(no name)" for column, _ in columns[:20])
         raise RailstreamError(f"it needs a column '{names[0]}' of numbers, and has: {known}")
     if not (usable := (found[1] >= 0) & (found[1] < _LARGEST)).all():
@@ -81,26 +60,22 @@ def required(columns: list[tuple[Column, Floats]], *names: str) -> tuple[Column,
     return found
 
 
-def in_mpa(found: tuple[Column, Floats]) -> Floats:
-    if found[0].unit.lower() not in _MPA:
-        raise RailstreamError(f"stresses are in MPa, not {found[0].unit}")
-    return found[1]
-
-
 def read_spectrum(path: Path, options: ReadOptions) -> tuple[Cycles, Floats | None]:
     """A year's cycles, and each one's vehicle class if the table has them."""
     with naming(path):
         columns = read_numbers(path, options, 100_000)
-        ranges = in_mpa(required(columns, "range_mpa", "range", "stress_range", "stress_range_mpa"))
-        classes = required(columns, "class")[1] if named(columns, "class") else None
-        return Cycles(ranges, np.zeros(len(ranges)), required(columns, "cycles_per_year")[1]), classes
+        column, ranges = _required(columns, "range_mpa", "range", "stress_range", "stress_range_mpa")
+        if column.unit.lower() not in _MPA:
+            raise RailstreamError(f"ranges are in MPa, not {column.unit}")
+        classes = _required(columns, "class")[1] if _named(columns, "class") else None
+        return Cycles(ranges, np.zeros(len(ranges)), _required(columns, "cycles_per_year")[1]), classes
 
 
 def read_gross_weights(path: Path, options: ReadOptions) -> tuple[Floats, Floats]:
     """Each vehicle's class and weight."""
     with naming(path):
         columns = read_numbers(path, options)
-        return required(columns, "class")[1], required(columns, "gross_weight_kn", "gross_weight")[1]
+        return _required(columns, "class")[1], _required(columns, "gross_weight_kn", "gross_weight")[1]
 
 
 def read_maxima(path: Path, options: ReadOptions, name: str | None) -> Floats:
@@ -108,7 +83,7 @@ def read_maxima(path: Path, options: ReadOptions, name: str | None) -> Floats:
     with naming(path):
         columns = read_numbers(path, options)
         own = [one for one in columns if not (stamps.is_counter(one[0]) or stamps.is_time_name(one[0].name))] or columns
-        if (found := named(columns, name) if name else own[0] if len(own) == 1 else None) is None:
+        if (found := _named(columns, name) if name else own[0] if len(own) == 1 else None) is None:
             hint = suggestion(name or "", (column.name for column, _ in own))
             raise RailstreamError(f"name the column of maxima with --column. {hint}")
         if (abs(found[1]) >= _LARGEST).any():
