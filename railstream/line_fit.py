@@ -121,10 +121,12 @@ def strains(
     passages = sorted(_passages(bridge, section, placed, findings), key=lambda one: -one.max_range_mpa)[:most]
     as_strain = 1 / (1000 * section.modulus_gpa * section.stress_concentration)
     first, second = (
-        _stresses(bridge, section.model_copy(update={"gauges": {name: as_strain}}), placed, passages)
+        _stresses(bridge, section.model_copy(update={"gauges": {name: 1.0}}), placed, passages)
         for name in section.gauges
     )
-    return [(one.time_ns, a[1], b[1]) for one, a, b in zip(passages, first, second, strict=True)]
+    return [
+        (one.time_ns, as_strain * a[1], as_strain * b[1]) for one, a, b in zip(passages, first, second, strict=True)
+    ]
 
 
 def crossings(
