@@ -69,7 +69,8 @@ def main():
                 rivals["rfcnt, 100 classes"] = partial(rfcnt_classed, values, values.min(), width)
             (our_s, our_sum), *_ = results = race(*rivals.values(), repeats=3)
             for rival, (seconds, cubes) in zip(rivals, results, strict=True):
-                note = f"railstream is {seconds / our_s:.1f}× as fast; Σ range³ differs by {abs(cubes() / our_sum() - 1):.1e}"
+                off = abs(cubes() / our_sum() - 1)
+                note = f"railstream is {seconds / our_s:.1f}× as fast; Σ range³ differs by {off:.1e}"
                 show(
                     f"{name}, {cutting}: {rival}",
                     _SAMPLES / seconds / 1e6,

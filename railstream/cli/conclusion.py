@@ -8,7 +8,7 @@ from railstream.cli import output
 from railstream.clock import time_text
 from railstream.engine.bridge import Engine
 from railstream.recordings.campaign import Findings
-from railstream.report import wording
+from railstream.report import interference, wording
 from railstream.report.summary import summary
 from railstream.results import Status
 from railstream.store import queries
@@ -70,6 +70,8 @@ def conclude(
         f"{s.section}: {fault['lost_s']:.3g} s set aside as {fault['kind']}" for s in statuses for fault in s.faults
     ]
     faults += [f"{one.bridge}: {text}" for one in traffic for text in wording.traffic_warnings(one)]
+    hums = {s.section: interference.caution(queries.interference(store, (s.bridge, s.section))) for s in statuses}
+    faults += [f"{section}: {text}" for section, text in hums.items() if text]
     for text in dict.fromkeys([*problems, *faults, *(text for status in statuses for text in status.warnings)]):
         output.warn(text)
     if as_json:

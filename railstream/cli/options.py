@@ -45,7 +45,9 @@ Detail = Annotated[
 ]
 SupplyHz = Annotated[
     float | None,
-    typer.Option(help="Traction supply: 16.7 (if not given), 50 or 60; 0 for none.", rich_help_panel=_NO_SITE),
+    typer.Option(
+        help="A supply to look for besides 16.7, 50 and 60 Hz; 0 leaves interference in.", rich_help_panel=_NO_SITE
+    ),
 ]
 Triggered = Annotated[
     bool,

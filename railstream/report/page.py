@@ -13,8 +13,8 @@ from railstream.clock import DAY_S, NS, UNDATED_BEFORE_NS, duration_text, time_t
 from railstream.engine.bridge import Engine
 from railstream.engine.ledger import Ledger
 from railstream.engine.outlook import outlook
-from railstream.report import outlook_plots, outlook_wording, plots, wording
-from railstream.results import Status, Traffic
+from railstream.report import interference, outlook_plots, outlook_wording, plots, wording
+from railstream.results import Health, Status, Traffic
 from railstream.store import queries
 from railstream.store.database import Store
 from railstream.traffic import influence
@@ -34,6 +34,7 @@ class SectionView:
     worst: list[dict[str, Any]]
     figures: dict[str, plots.Figure]
     """By caption."""
+    hum: Health | None
 
 
 def section_view(store: Store, ledger: Ledger, status: Status) -> SectionView:
@@ -55,6 +56,8 @@ def section_view(store: Store, ledger: Ledger, status: Status) -> SectionView:
         figures["Worst passages"] = plots.traces(traces)
     if traces and len(traces[0][1].peak_raw_mpa):
         figures["Before and after filtering, at the worst passage's peak"] = plots.filtering(*traces[0])
+    if hum := queries.interference(store, place):
+        figures["Spectrum before and after the interference is subtracted"] = interference.spectra(hum)
     gaps = queries.latest_events(store, "gap", _LATEST_GAPS, place) if status.faults else []
     if samples := {gap["time_ns"]: gap for gap in gaps if gap.get("sample")}:
         figures["What was set aside last"] = plots.set_aside(list(samples.values()))
@@ -66,7 +69,7 @@ def section_view(store: Store, ledger: Ledger, status: Status) -> SectionView:
         figures["Influence line"] = plots.influence_line(places_m, line(places_m))
     if days:
         figures["Coverage"] = plots.coverage(ledger.history, status)
-    return SectionView(status, ledger, wording.verdict(status), [passage for passage, _ in worst], figures)
+    return SectionView(status, ledger, wording.verdict(status), [passage for passage, _ in worst], figures, hum)
 
 
 def templates() -> jinja2.Environment:
@@ -84,7 +87,7 @@ def templates() -> jinja2.Environment:
         beta=wording.beta_text,
         life=wording.life_text,
     )
-    environment.globals.update(outlook_plots=outlook_plots, outlook_wording=outlook_wording)
+    environment.globals.update(interference=interference, outlook_plots=outlook_plots, outlook_wording=outlook_wording)
     environment.globals.update(wording=wording, version=__version__, plotly_script=plotly_script)
     return environment
 

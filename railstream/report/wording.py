@@ -125,9 +125,11 @@ def section_assumptions(section: Section, prior_damage: float | None = None) -> 
 
 def bridge_assumptions(bridge: Bridge) -> list[str]:
     chain, detection = bridge.filter, bridge.detection
-    notches = f"notches on the {chain.supply_hz:g} Hz supply's harmonics above {chain.notch_above_hz:g} Hz"
+    hum = "the lines of any supply are tracked and subtracted"
+    if chain.method == "fixed":
+        hum = f"notches on the {chain.notched_hz:g} Hz supply's harmonics above {chain.notch_above_hz:g} Hz"
     lowpass = f"a {chain.lowpass_hz:g} Hz low-pass of order {chain.lowpass_order} where the rate allows"
-    stages = [text for text, used in ((notches, chain.supply_hz), (lowpass, chain.lowpass_hz)) if used]
+    stages = [text for text, used in ((hum, chain.supply_hz != 0), (lowpass, chain.lowpass_hz)) if used]
     gauged = [
         f"Filter: {', then '.join(stages) or 'none'}.",
         f"{bridge.recording.capitalize()} recording. Thermal drift is "

@@ -177,7 +177,7 @@ def _screen(
 
 @hot
 def _measure(block: Floats, rows: int, slice_rows: int, stats: Floats) -> None:
-    """Per column: the sum and the squares about its first row, its low and high, then the low and high of each slice."""
+    """Per column: the sum and the squares about its first row, its low and high, and those of each slice."""
     for tile in range(0, block.shape[1], WIDTH):
         origin = load(block, 0, tile)
         summed = squares = splat(0.0)

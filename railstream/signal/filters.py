@@ -15,7 +15,6 @@ from railstream.site.signal import Filter
 
 _HIGHEST_LOWPASS = 0.45  # of the sampling rate
 _HIGHEST_NOTCH = 0.49
-_TRACTION_HZ = 16.7
 _STAGES_AT_ONCE = 2
 
 
@@ -27,7 +26,7 @@ class Chain(NamedTuple):
 
 
 def notch_frequencies(settings: Filter, rate_hz: float) -> list[float]:
-    supply_hz = _TRACTION_HZ if settings.supply_hz is None else settings.supply_hz
+    supply_hz = settings.notched_hz
     if settings.method != "fixed" or not supply_hz:
         return []
     orders = range(1, int(_HIGHEST_NOTCH * rate_hz / supply_hz) + 1, 2 if settings.is_odd(supply_hz) else 1)

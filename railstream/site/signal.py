@@ -26,6 +26,10 @@ class Filter(Settings):
             raise ValueError("a supply is 16.7, 50 or 60 Hz or near them; 0 leaves interference in")
         return supply_hz
 
+    @property
+    def notched_hz(self) -> float:
+        return 16.7 if self.supply_hz is None else self.supply_hz
+
     def is_odd(self, supply_hz: float) -> bool:
         """Traction current is symmetric and has odd harmonics; mains hum reaches gauges with even ones too."""
         return self.harmonics == "odd" or (self.harmonics == "auto" and supply_hz < MAINS_FROM_HZ)

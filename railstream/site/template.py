@@ -22,7 +22,6 @@ _BRIDGE = {
 _FILTER = {
     "method": "or fixed, for Grigoriou's notches",
     "supply_hz": "one to look for besides 16.7, 50 and 60; 0 leaves interference in",
-    "notch_above_hz": "harmonics below this share the band of the trains, and stay in",
     "lowpass_hz": "0 for none",
 }
 _DETECTION = {
