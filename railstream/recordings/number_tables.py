@@ -14,7 +14,7 @@ from railstream.recordings.table import CUT_SHORT, Column, ReadOptions
 
 _MOST_ROWS = 10_000_000
 _LARGEST = 1e15
-_MPA = ("", "mpa", "n/mm2", "n/mm²", "n/mm^2")
+MPA_UNITS = ("", "mpa", "n/mm2", "n/mm²", "n/mm^2")
 
 
 def read_numbers(path: Path, options: ReadOptions, most_rows: int = _MOST_ROWS) -> list[tuple[Column, Floats]]:
@@ -40,17 +40,19 @@ def read_numbers(path: Path, options: ReadOptions, most_rows: int = _MOST_ROWS) 
     return [(table.columns[index], values) for index, values in zip(places, rows.T, strict=True)]
 
 
-def _key(name: str) -> str:
+def column_key(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", name.lower())
 
 
-def _named(columns: list[tuple[Column, Floats]], *names: str) -> tuple[Column, Floats] | None:
-    keys = set(map(_key, names))
-    return next((one for one in columns if keys & {_key(one[0].name), _key(one[0].name + one[0].unit)}), None)
+def column_named(columns: list[tuple[Column, Floats]], *names: str) -> tuple[Column, Floats] | None:
+    keys = set(map(column_key, names))
+    return next(
+        (one for one in columns if keys & {column_key(one[0].name), column_key(one[0].name + one[0].unit)}), None
+    )
 
 
-def _required(columns: list[tuple[Column, Floats]], *names: str) -> tuple[Column, Floats]:
-    if (found := _named(columns, *names)) is None:
+def required_column(columns: list[tuple[Column, Floats]], *names: str) -> tuple[Column, Floats]:
+    if (found := column_named(columns, *names)) is None:
         known = ", ".join(column.name or "(no name)" for column, _ in columns[:20])
         raise RailstreamError(f"it needs a column '{names[0]}' of numbers, and has: {known}")
     if not (usable := (found[1] >= 0) & (found[1] < _LARGEST)).all():
@@ -64,18 +66,18 @@ def read_spectrum(path: Path, options: ReadOptions) -> tuple[Cycles, Floats | No
     """A year's cycles, and each one's vehicle class if the table has them."""
     with naming(path):
         columns = read_numbers(path, options, 100_000)
-        column, ranges = _required(columns, "range_mpa", "range", "stress_range", "stress_range_mpa")
-        if column.unit.lower() not in _MPA:
+        column, ranges = required_column(columns, "range_mpa", "range", "stress_range", "stress_range_mpa")
+        if column.unit.lower() not in MPA_UNITS:
             raise RailstreamError(f"ranges are in MPa, not {column.unit}")
-        classes = _required(columns, "class")[1] if _named(columns, "class") else None
-        return Cycles(ranges, np.zeros(len(ranges)), _required(columns, "cycles_per_year")[1]), classes
+        classes = required_column(columns, "class")[1] if column_named(columns, "class") else None
+        return Cycles(ranges, np.zeros(len(ranges)), required_column(columns, "cycles_per_year")[1]), classes
 
 
 def read_gross_weights(path: Path, options: ReadOptions) -> tuple[Floats, Floats]:
     """Each vehicle's class and weight."""
     with naming(path):
         columns = read_numbers(path, options)
-        return _required(columns, "class")[1], _required(columns, "gross_weight_kn", "gross_weight")[1]
+        return required_column(columns, "class")[1], required_column(columns, "gross_weight_kn", "gross_weight")[1]
 
 
 def read_maxima(path: Path, options: ReadOptions, name: str | None) -> Floats:
@@ -83,7 +85,7 @@ def read_maxima(path: Path, options: ReadOptions, name: str | None) -> Floats:
     with naming(path):
         columns = read_numbers(path, options)
         own = [one for one in columns if not (stamps.is_counter(one[0]) or stamps.is_time_name(one[0].name))] or columns
-        if (found := _named(columns, name) if name else own[0] if len(own) == 1 else None) is None:
+        if (found := column_named(columns, name) if name else own[0] if len(own) == 1 else None) is None:
             hint = suggestion(name or "", (column.name for column, _ in own))
             raise RailstreamError(f"name the column of maxima with --column. {hint}")
         if (abs(found[1]) >= _LARGEST).any():

@@ -8,7 +8,7 @@ from railstream.errors import RailstreamError
 from railstream.fatigue.fitting import Specimens
 from railstream.jit import Floats
 from railstream.recordings.formats import naming, open_table
-from railstream.recordings.number_tables import _MPA, _key, _named, _required, read_numbers
+from railstream.recordings.number_tables import MPA_UNITS, column_key, column_named, read_numbers, required_column
 from railstream.recordings.table import Column, ReadOptions
 
 _MOST_TESTS = 100_000
@@ -17,8 +17,8 @@ _MARKS = dict.fromkeys(("1", "true", "yes", "y"), 1.0) | dict.fromkeys(("", "0",
 
 
 def _positive(columns: list[tuple[Column, Floats]], *names: str) -> tuple[Column, Floats]:
-    column, values = _required(columns, *names)
-    if names[0].endswith("_mpa") and column.unit.lower() not in _MPA:
+    column, values = required_column(columns, *names)
+    if names[0].endswith("_mpa") and column.unit.lower() not in MPA_UNITS:
         raise RailstreamError(f"stresses are in MPa, not {column.unit}")
     if not values.all():
         raise RailstreamError(f"'{names[0]}' is 0 in row {values.argmin() + 1} of the numbers")
@@ -28,7 +28,7 @@ def _positive(columns: list[tuple[Column, Floats]], *names: str) -> tuple[Column
 def _run_outs(path: Path, options: ReadOptions, stress: Column) -> Floats:
     """For each row that has a stress. The column may hold numbers, words or nothing."""
     table = open_table(path, options)
-    places = [at for at, column in enumerate(table.columns) if _key(column.name) in _RUN_OUT]
+    places = [at for at, column in enumerate(table.columns) if column_key(column.name) in _RUN_OUT]
     if not places:
         raise RailstreamError("it needs a column 'run_out': 1 for a specimen that did not fail, and else 0")
     words: list[str] = []
@@ -45,7 +45,7 @@ def read_specimens(path: Path, options: ReadOptions) -> Specimens | Floats:
     """Fatigue tests, or static strengths if the table has a column of those and none of cycles."""
     with naming(path):
         columns = read_numbers(path, options, _MOST_TESTS)
-        if _named(columns, "strength_mpa", "strength") and not _named(columns, "cycles"):
+        if column_named(columns, "strength_mpa", "strength") and not column_named(columns, "cycles"):
             return _positive(columns, "strength_mpa", "strength")[1]
         stress, stresses_mpa = _positive(columns, "stress_mpa", "stress")
         return Specimens(stresses_mpa, _positive(columns, "cycles")[1], _run_outs(path, options, stress))

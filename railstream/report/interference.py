@@ -31,5 +31,5 @@ def caution(health: Health | None) -> str | None:
     strong = [one["hz"] for one in health.lines if one["mpa"] > _MATTERS_MPA] if health else []
     for first, second in combinations(strong, 2):
         if abs(first - second) < _COINCIDING_HZ:
-            return f"Two lines of interference coincide near {first:.0f} Hz. Part of them may stay in and raise the damage."
+            return f"Lines of interference coincide near {first:.0f} Hz. Part may stay in and raise the damage."
     return None

@@ -36,12 +36,12 @@ class Comb:
     hz_per_s: float = 0.0
 
 
-def sampled_hz(hz: Floats, rate_hz: float) -> Floats:
+def sampled_hz(hz: Array, rate_hz: float) -> Floats:
     """Where a line shows after sampling."""
     return np.abs(hz - rate_hz * np.round(hz / rate_hz))
 
 
-def bend(hz: Floats, rate_hz: float) -> Floats:
+def bend(hz: Array, rate_hz: float) -> Floats:
     """The factor by which second differences scale a sine."""
     return np.asarray(-4 * np.sin(np.pi * hz / rate_hz) ** 2)
 
@@ -83,16 +83,16 @@ class Spectrum:
         bands = np.sort(self.power[:, ::2].reshape(len(bends), -1, _FLOOR_BINS // 2))
         self.floor = (bands[:, :, _FLOOR_BINS // 4] / np.log(2) + 1e-10).repeat(_FLOOR_BINS, axis=1)
 
-    def bins(self, hz: Floats) -> Ints:
+    def bins(self, hz: Array) -> Ints:
         places = np.rint(sampled_hz(hz, self._rate_hz) / self.step_hz).astype(np.int64) - 1
-        return np.minimum(np.maximum(places, 0), len(self.hz) - 1)
+        return np.asarray(np.minimum(np.maximum(places, 0), len(self.hz) - 1))
 
-    def clearest(self, hz: Floats) -> Floats:
+    def clearest(self, hz: Array) -> Floats:
         """How far each frequency stands above the noise in any section."""
         return np.asarray((self.power[:, self.bins(hz)] / self.floor[:, self.bins(hz)]).max(axis=0))
 
-    def around(self, hz: Floats) -> Ints:
-        return np.minimum(np.maximum(self.bins(hz)[:, None] + _NEAR_BINS, 0), len(self.hz) - 1)
+    def around(self, hz: Array) -> Ints:
+        return np.asarray(np.minimum(np.maximum(self.bins(hz)[:, None] + _NEAR_BINS, 0), len(self.hz) - 1))
 
 
 class Fit:
