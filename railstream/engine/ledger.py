@@ -12,7 +12,7 @@ from railstream.fatigue import material
 from railstream.fatigue.curves import SnCurve
 from railstream.fatigue.history import DAMAGE, DESIGN, History, Window
 from railstream.fatigue.microplasticity import Microplasticity
-from railstream.fatigue.rainflow import NO_CYCLES, Cycles, Rainflow, join
+from railstream.fatigue.rainflow import NO_CYCLES, Cycles, Rainflow, extent, join
 from railstream.fatigue.spectrum import Spectrum
 from railstream.jit import Floats
 from railstream.results import Histogram, Passage
@@ -138,7 +138,7 @@ class Ledger:
         damage = self.nominal.total(cycles)
         design = self.design.total(cycles) if self.factored else damage
         beyond = float(cycles.weight @ self.nominal.overstressed(cycles)) if self.nominal.uses_means else 0.0
-        return Tally(float(cycles.weight.sum()), float(cycles.range.max()), damage, design, beyond)
+        return Tally(*extent(cycles.range, cycles.weight), damage, design, beyond)
 
     def add_cycles(self, cycles: Cycles, time_ns: int | None) -> Tally:
         """Cycles that are closed for good. Without a time, the caller books their damage in the history."""

@@ -83,7 +83,11 @@ class History:
 
     def book(self, start_ns: int, end_ns: int, amounts: Window) -> None:
         """Spread the amounts evenly over [start, end)."""
-        self.book_all(np.array([start_ns]), np.array([end_ns]), np.array([amounts], np.float64))
+        row = np.array(amounts, np.float64)
+        self._levels = [
+            _book(keys, sums, most, width_s * NS, start_ns, end_ns, row)
+            for (keys, sums), (width_s, most) in zip(self._levels, _LEVELS, strict=True)
+        ]
 
     def book_all(self, starts_ns: Ints, ends_ns: Ints, amounts: Floats) -> None:
         self._levels = [

@@ -79,6 +79,8 @@ class Rule:
         return weights * damage
 
     def total(self, cycles: Cycles) -> float:
+        if not self.uses_means and isinstance(self.curve, SnCurve):
+            return self.curve.total(cycles, self.load_factor * self.range_factor)
         return float(self.each(cycles).sum())
 
     def limit_factor(self, cycles: Cycles) -> float:

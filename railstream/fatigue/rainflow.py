@@ -18,6 +18,7 @@ from railstream.jit import Array, Floats, Ints, hot, kernel
 # the gate), and the lowest and highest values since the last reversal.
 DIRECTION, LOW, HIGH = range(3)
 FRESH_TURN = (0.0, np.inf, -np.inf)
+_FRESH = np.array(FRESH_TURN)
 _PIECE, _WORTH_SWEEPING = 2048, 24
 
 
@@ -38,7 +39,16 @@ NO_CYCLES = Cycles(np.empty(0), np.empty(0), np.empty(0))
 
 
 def join(*parts: Cycles) -> Cycles:
-    return Cycles(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    return parts[0] if len(parts) == 1 else Cycles(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+@hot
+def extent(ranges: Floats, weights: Floats) -> tuple[float, float]:
+    """How many cycles there are, and the largest range."""
+    count = largest = 0.0
+    for index in range(len(ranges)):
+        count, largest = count + weights[index], max(largest, ranges[index])
+    return count, largest
 
 
 @hot
@@ -147,9 +157,13 @@ def _feed(values: Floats, gate: float, turn: Floats, stack: Floats) -> tuple[Flo
 
 
 @kernel
-def _ending(points: Floats, depth: int) -> tuple[Floats, Floats, Floats]:
-    """The cycles left if the signal ended with these points."""
-    size = len(points)
+def _ending(stack: Floats, turn: Floats) -> tuple[Floats, Floats, Floats]:
+    """The cycles left if the signal ended here."""
+    last, depth = undecided(turn), len(stack)
+    size = depth + len(last)
+    points = np.empty(size)
+    for index in range(size):
+        points[index] = stack[index] if index < depth else last[index - depth]
     ranges, means, weights = np.empty(size), np.empty(size), np.ones(size)
     depth, found = _close_cycles(points, depth, size, ranges, means)
     for index in range(depth - 1):
@@ -192,7 +206,7 @@ class Rainflow:
 
     def __init__(self, gate: float = 0.0) -> None:
         self.gate = float(gate)
-        self._turn = np.array(FRESH_TURN)
+        self._turn = _FRESH.copy()
         self._stack = np.empty(0)
 
     @property
@@ -211,14 +225,13 @@ class Rainflow:
 
     def open_cycles(self) -> Cycles:
         """What the residue counts as if the signal ends here. The count itself stays open."""
-        points = self.residue() if len(self._stack) else np.empty(0)
-        return Cycles(*_ending(points, len(self._stack)))
+        return Cycles(*_ending(self._stack, self._turn if len(self._stack) else _FRESH))
 
     def trim(self, most: int) -> Cycles:
         """Bound the residue: give up its oldest reversals for good, as the half cycles that they are."""
         excess = max(len(self._stack) - most, 0)
         oldest, self._stack = self._stack[: excess + 1], self._stack[excess:]
-        return Cycles(*_ending(oldest.copy(), len(oldest)))
+        return Cycles(*_ending(oldest, _FRESH))
 
     def save(self) -> dict[str, Any]:
         return {"gate": self.gate, "turn": self._turn, "stack": self._stack}

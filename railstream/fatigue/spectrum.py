@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from railstream.fatigue.rainflow import Cycles
-from railstream.jit import Floats, Ints, kernel
+from railstream.jit import Floats, Ints, hot, kernel
 
 _MANTISSA_BITS = 52
 _FINE_BITS = 6  # 64 range classes an octave
@@ -18,6 +18,7 @@ _MEAN_OFFSET_MPA = 16.0  # mean classes widen with this plus the mean
 _MEAN_CLASSES = 4096
 _SMALLEST_MPA, _LARGEST_MPA = 2.0**-6, 2.0**14  # the end classes are open
 _POINTS_PER_CELL = 16
+_MORE_CELLS = 64
 
 
 class Classes(NamedTuple):
@@ -54,28 +55,38 @@ def _cell_keys(ranges: Floats, means: Floats, mean_bits: int, fine_from_mpa: flo
     return keys
 
 
+@hot
+def _move(keys: Ints, sums: Floats, into_keys: Ints, into_sums: Floats, first: int, stop: int, by: int) -> None:
+    for row in range(stop - 1, first - 1, -1):
+        into_keys[row + by] = keys[row]
+        for column in range(4):
+            into_sums[row + by, column] = sums[row, column]
+
+
 @kernel
-def _add(keys: Ints, sums: Floats, cells: Ints, ranges: Floats, means: Floats, weights: Floats) -> Ints:
-    """Add the cycles to their cells. If some cells do not exist yet, add nothing and return those."""
-    rows = np.empty(len(cells), np.int64)
-    absent = np.empty(len(cells), np.int64)
-    missing = 0
-    for index, cell in enumerate(cells):
-        low, high = 0, len(keys)
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if keys[middle] < cell else (low, middle)
-        rows[index] = low
-        if low == len(keys) or keys[low] != cell:
-            absent[missing] = cell
-            missing += 1
-    if not missing:
-        for index, row in enumerate(rows):
-            sums[row, 0] += weights[index]
-            sums[row, 1] += weights[index] * ranges[index]
-            sums[row, 2] += weights[index] * ranges[index] ** 2
-            sums[row, 3] += weights[index] * means[index]
-    return absent[:missing]
+def _add(
+    keys: Ints, sums: Floats, ranges: Floats, means: Floats, weights: Floats, mean_bits: int, fine_from_mpa: float
+) -> tuple[Ints, Floats]:
+    """Add the cycles to their cells, which are in the order of their keys. The arrays are new if a cell is."""
+    used = len(keys)
+    for index, cell in enumerate(_cell_keys(ranges, means, mean_bits, fine_from_mpa)):
+        row, high = 0, used
+        while row < high:
+            middle = (row + high) // 2
+            row, high = (middle + 1, high) if keys[middle] < cell else (row, middle)
+        if row == used or keys[row] != cell:
+            old_keys, old_sums = keys, sums
+            if used == len(keys):
+                keys, sums = np.empty(used + _MORE_CELLS, np.int64), np.empty((used + _MORE_CELLS, 4))
+                _move(old_keys, old_sums, keys, sums, 0, row, 0)
+            _move(old_keys, old_sums, keys, sums, row, used, 1)
+            keys[row], used = cell, used + 1
+            sums[row, 0] = sums[row, 1] = sums[row, 2] = sums[row, 3] = 0
+        sums[row, 0] += weights[index]
+        sums[row, 1] += weights[index] * ranges[index]
+        sums[row, 2] += weights[index] * ranges[index] ** 2
+        sums[row, 3] += weights[index] * means[index]
+    return keys[:used], sums[:used]
 
 
 class Spectrum:
@@ -84,14 +95,7 @@ class Spectrum:
         self._sums: Floats = np.empty((0, 4))  # n, n·range, n·range², n·mean
 
     def add(self, cycles: Cycles, classes: Classes = COARSE) -> None:
-        cells = _cell_keys(cycles.range, cycles.mean, *classes)
-        absent = _add(self._keys, self._sums, cells, *cycles)
-        if len(absent):
-            keys = np.union1d(self._keys, absent)
-            sums = np.zeros((len(keys), 4))
-            sums[keys.searchsorted(self._keys)] = self._sums
-            self._keys, self._sums = keys, sums
-            _add(keys, sums, cells, *cycles)
+        self._keys, self._sums = _add(self._keys, self._sums, *cycles, *classes)
 
     def cells(self) -> Cycles:
         """One cycle for each cell, at the cell's mean range and mean stress."""

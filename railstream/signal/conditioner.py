@@ -207,15 +207,15 @@ class Conditioner:
         track["ended"] = track["trace_slices"] = track["spoiled"] = 0
 
     def _episode(self, section: int) -> Episode:
-        track, tuning = self._tracks[section], self._tuning[0]
-        now = dict(zip(blocks.TRACK.names or (), track.item(), strict=True))
+        trigger_mpa, is_passage = detector.judge(self._tracks, section, self._tuning)
+        now = dict(zip(blocks.TRACK.names or (), self._tracks.item(section), strict=True))
         peak = max(now["high"] - now["rest"], now["rest"] - now["low"])
-        slack = max(detector.trigger_level(track, tuning), 0.1 * peak)
+        slack = max(trigger_mpa, 0.1 * peak)
         rested = now["ended"] == RESTED
         began_at_rest = now["mode"] == ACTIVE or abs(now["entry"] - now["rest"]) <= slack
         ended_at_rest = rested or (now["still"] > 0 and abs(now["level"] - now["rest"]) <= slack)
         picture = None
-        if detector.is_passage(track, tuning):
+        if is_passage:
             picture = Picture(
                 now["trace_start"],
                 now["trace_merge"] * int(self._counters[blocks.SLICE]),

@@ -163,7 +163,13 @@ def follow_episode(track: Any, tuning: Any, mean: float, deviation: float, low: 
 
 
 @hot
-def is_passage(track: Any, tuning: Any) -> bool:
+def judge(tracks: Array, section: int, tunings: Array) -> tuple[float, bool]:
+    """For Python, to which a record is slow to hand over: the trigger level, and whether the episode is a passage."""
+    return trigger_level(tracks[section], tunings[0]), _is_passage(tracks[section], tunings[0])
+
+
+@hot
+def _is_passage(track: Any, tuning: Any) -> bool:
     """Whether the episode stands out from the noise, by one sample or by the mean of a block."""
     origin = track.rest if track.mode == LEAD else track.entry
     peak = max(track.high - origin, origin - track.low)

@@ -105,8 +105,8 @@ class Interference:
         levels[:, DISTURBANCE] = change.floor.T * fit.bends.shape[1] / self._block
         levels = np.where((taken | (held == 0)).T[:, None], levels, old)
         # Under load there is no telling whether a weak line is still there.
-        least = np.where(held == 0, 12 * change.floor, 2 * change.floor * quiet[:, None])
-        present = least < (levels[:, REAL] ** 2 + levels[:, IMAG] ** 2).T
+        audible = 2 * change.floor * quiet[:, None] < (levels[:, REAL] ** 2 + levels[:, IMAG] ** 2).T
+        present = audible & (revised | (held != 0))
         before = self._first_block() if done and revised.any() else None
         self._keep(fit, known, levels, present, revised, back_s)
         if before is not None:
@@ -138,10 +138,8 @@ class Interference:
                 # How well two seconds fix a frequency follows from how far its lines stand above the noise.
                 power = (levels[own, REAL] ** 2 + levels[own, IMAG] ** 2) / (levels[own, DISTURBANCE] + 1e-12)
                 variance = 1 / (1 + (fit.orders[own] ** 2 @ power).sum())
-                supply["nominal_hz"], supply["step"] = (
-                    comb.nominal_hz,
-                    (comb.hz + comb.hz_per_s * back_s) / self._hz_per_step,
-                )
+                supply["nominal_hz"] = comb.nominal_hz
+                supply["step"] = (comb.hz + comb.hz_per_s * back_s) / self._hz_per_step
                 # A trend in the fit shows how restless the supply is.
                 trend = comb.hz_per_s * self._block / self._rate_hz / self._hz_per_step
                 supply["wander"] = tracker.LEAST_WANDER + 4 * trend**2
@@ -159,7 +157,7 @@ class Interference:
             both = ((both - both.mean(axis=2, keepdims=True)) * combs.hann(raw.shape[1])).astype(np.float32)
             sizes = abs(np.fft.rfft(both))
             edges = np.linspace(0, sizes.shape[2] - 1, min(_SPECTRUM_BANDS, sizes.shape[2] - 1), endpoint=False)
-            self._spectra = np.maximum.reduceat(sizes, edges.astype(int), axis=2).astype(np.float32)
+            self._spectra = np.maximum.reduceat(sizes, edges.astype(int), axis=2)
 
     def report(self) -> list[tuple[list[dict[str, float]], dict[str, Any] | None]]:
         """For each section its lines that stand out from the noise, and its spectra if they are new."""
