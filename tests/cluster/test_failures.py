@@ -8,6 +8,7 @@ import time
 import kafka as client
 import numpy as np
 import pytest
+from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from kafka.errors import KafkaTimeoutError
 
 from railstream import wire
@@ -207,6 +208,25 @@ def test_a_member_that_cannot_join_says_so(kafka):
     with pytest.raises(KafkaTimeoutError, match="could not join"):
         until(lambda: member.poll().records)
     kafka.server.resume()
+    member.close(for_good=True)
+
+
+def test_a_rejoin_that_outlasts_a_poll_is_completed(kafka, monkeypatch):
+    member, assign = Member(kafka.broker, "group", kafka.topics.readings, "one"), RoundRobinPartitionAssignor().assign
+    until(lambda: member.poll().given)
+
+    def as_on_a_busy_machine(_, cluster, members):
+        if len(cluster.partitions_for_topic(kafka.topics.readings)) == 5:
+            monkeypatch.undo()
+            time.sleep(0.6)
+        return assign(cluster, members)
+
+    monkeypatch.setattr(RoundRobinPartitionAssignor, "assign", as_on_a_busy_machine)
+    with kafka.broker.admin() as admin:
+        admin.create_partitions({kafka.topics.readings: 5})
+    kafka.send(4, b"on the new partition")
+    member.consumer.topics()  # the client would ask within 30 s by itself
+    assert until(lambda: member.poll().records)[4][0].value == b"on the new partition"
     member.close(for_good=True)
 
 

@@ -83,6 +83,7 @@ class Member:
         polled, deadline = self.consumer.poll(_POLL_MS), time.monotonic() + _JOINING_S
         # kafka-python joins all over again if a join completes between two polls, so we poll on while it runs.
         while not (polled or self.joined) and time.monotonic() < deadline:
+            self._keep_joining()
             polled = self.consumer.poll(_JOINING_POLL_MS)
         self._check_membership()
         if not polled:
@@ -91,6 +92,14 @@ class Member:
         with listener.lock:
             given, lost, listener.given, listener.lost = listener.given, listener.lost, set(), set()
         return Polled({place.partition: records for place, records in polled.items()}, given, lost)
+
+    def _keep_joining(self) -> None:
+        """A leader rejoins when its metadata change, as they do just after a start.
+
+        kafka-python 3.0 forgets that reason once it has assigned the partitions. If the poll times out before the
+        broker confirms them, no later poll ends the join, and nothing is fetched again. Its public API has no remedy.
+        """
+        self.consumer._coordinator.request_rejoin()
 
     def _check_membership(self) -> None:
         """The client would try to join for ever, and in silence. A dead member holds a join up for one session."""
