@@ -5,7 +5,9 @@ from pathlib import Path
 
 INFLUX = {"type": "influxdb", "uid": "railstream-influxdb"}
 PROMETHEUS = {"type": "prometheus", "uid": "railstream-prometheus"}
-HERE = '"bridge" =~ /^$bridge$/ AND "section" =~ /^$section$/'
+# Without `:regex`, Grafana leaves a slash in a name as it is, and that ends the expression.
+BRIDGE = '"bridge" =~ /^${bridge:regex}$/'
+HERE = BRIDGE + ' AND "section" =~ /^${section:regex}$/'
 DURING = f"{HERE} AND $timeFilter"
 STEPS = "GROUP BY time($__interval) fill(none)"
 SCIENTIFIC = {"unit": "sci", "decimals": 2}
@@ -181,13 +183,13 @@ def section():
 
 
 def traffic():
-    here = '"bridge" =~ /^$bridge$/'
-
     def last(title, field, **defaults):
-        return stat(title, influx(f'SELECT last("{field}") FROM "traffic" WHERE {here}'), **defaults)
+        return stat(title, influx(f'SELECT last("{field}") FROM "traffic" WHERE {BRIDGE}'), **defaults)
 
-    loads = f'SELECT last("axles") AS "axles" FROM "axle_loads" WHERE {here} AND $timeFilter GROUP BY "load_kn"'
-    mass = f'SELECT non_negative_derivative(last("tonnes"), 1d) AS "tonnes" FROM "traffic" WHERE {here} AND $timeFilter'
+    loads = f'SELECT last("axles") AS "axles" FROM "axle_loads" WHERE {BRIDGE} AND $timeFilter GROUP BY "load_kn"'
+    mass = (
+        f'SELECT non_negative_derivative(last("tonnes"), 1d) AS "tonnes" FROM "traffic" WHERE {BRIDGE} AND $timeFilter'
+    )
     return [
         last("Trains", "trains"),
         last("Validity", "validity", unit="percentunit"),
@@ -231,7 +233,7 @@ def pipeline():
 def dashboards():
     variables = [
         variable("bridge", 'SHOW TAG VALUES FROM "status" WITH KEY = "bridge"'),
-        variable("section", 'SHOW TAG VALUES FROM "status" WITH KEY = "section" WHERE "bridge" =~ /^$bridge$/'),
+        variable("section", f'SHOW TAG VALUES FROM "status" WITH KEY = "section" WHERE {BRIDGE}'),
     ]
     return {
         "fleet": dashboard("fleet", "Fleet", "7d", fleet()),

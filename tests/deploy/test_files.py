@@ -1,4 +1,5 @@
 import json
+import re
 import runpy
 import subprocess
 import sys
@@ -61,3 +62,8 @@ def test_panels_use_provisioned_sources_and_do_not_overlap():
         cells = [(p["x"] + x, p["y"] + y) for p in places for x in range(p["w"]) for y in range(p["h"])]
         assert len(set(cells)) == len(cells) and max(x for x, _ in cells) == 23
         assert len({panel["id"] for panel in panels}) == len(panels)
+
+
+def test_names_in_queries_are_escaped():
+    texts = "".join(path.read_text() for path in (DEPLOY / "grafana/dashboards").iterdir())
+    assert set(re.findall(r"\$\{?(?:bridge|section)[:\w]*", texts)) == {"${bridge:regex", "${section:regex"}

@@ -45,7 +45,7 @@ def start_theirs(kafka, name, binary, edit):
 
 def filled(query):
     values = {"$timeFilter": "time > now() - 7d", "$__interval": "1h", "$__rate_interval": "5m"}
-    for name, value in (values | {"$bridge": "simulated", "$section": "girder"}).items():
+    for name, value in (values | {"${bridge:regex}": "simulated", "${section:regex}": "girder"}).items():
         query = query.replace(name, value)
     return query
 
