@@ -1,5 +1,6 @@
 """Real servers on loopback, for tests and benchmarks. Each is stopped by its process id."""
 
+import getpass
 import json
 import os
 import signal
@@ -140,16 +141,35 @@ class Noida(Program):
         super().__init__([files("noida_db") / "noida-db", *command], folder / "kafka.log", port)
 
 
+def certificate(folder):
+    """The files of a self-signed certificate for 127.0.0.1, and of its key."""
+    files = folder / "certificate.pem", folder / "key.pem"
+    key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1", "-nodes", "-keyout", files[1]]
+    names = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
+    subprocess.run(
+        [program("openssl"), "req", "-x509", *key, *names, "-out", files[0]], check=True, capture_output=True
+    )
+    return files
+
+
 class Mosquitto(Program):
-    def __init__(self, folder):
-        port = free_port()
+    """With a `password`, it takes only the user `railstream`, and only over TLS with the certificate `ca_file`."""
+
+    def __init__(self, folder, password=None):
+        port, access, self._client = free_port(), "allow_anonymous true", {}
         self.address = f"127.0.0.1:{port}"
-        (folder / "mq.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nmax_queued_messages 0\n")
+        if password:
+            (self.ca_file, key), users = certificate(folder), folder / "users"
+            subprocess.run([program("mosquitto_passwd"), "-b", "-c", users, "railstream", password], check=True)
+            # Started by root, it would turn into a user that cannot read these files.
+            access = f"user {getpass.getuser()}\npassword_file {users}\ncertfile {self.ca_file}\nkeyfile {key}"
+            self._client = {"auth": {"username": "railstream", "password": password}, "tls": {"ca_certs": self.ca_file}}
+        (folder / "mq.conf").write_text(f"listener {port} 127.0.0.1\n{access}\nmax_queued_messages 0\n")
         super().__init__([program("mosquitto"), "-c", folder / "mq.conf"], folder / "mosquitto.log", port)
 
     def publish(self, messages):
         batch = [("railstream/readings/logger", message, 1) for message in messages]
-        publish.multiple(batch, hostname="127.0.0.1", port=self.port)
+        publish.multiple(batch, hostname="127.0.0.1", port=self.port, **self._client)
 
 
 class OldKafka(Program):
@@ -211,20 +231,24 @@ class Stub(ThreadingHTTPServer):
 
 
 class Influx(Program):
-    """InfluxDB 1.6, behind a proxy that gives it version 2's write address. `url` is the proxy's."""
+    """InfluxDB 1.6, behind a proxy that gives it version 2's write address. `url` is the proxy's.
 
-    def __init__(self, binary, folder):
+    With more settings for `http`, it has no database.
+    """
+
+    def __init__(self, binary, folder, http=""):
         port = free_port()
         (folder / "influx.conf").write_text(
             f'reporting-disabled = true\nreporting-enabled = false\nbind-address = "127.0.0.1:{free_port()}"\n'
             f'[meta]\ndir = "{folder}/meta"\n[data]\ndir = "{folder}/data"\nwal-dir = "{folder}/wal"\n'
-            f'[monitor]\nstore-enabled = false\n[http]\nbind-address = "127.0.0.1:{port}"\nlog-enabled = false\n'
+            f'[monitor]\nstore-enabled = false\n[http]\nbind-address = "127.0.0.1:{port}"\nlog-enabled = false\n{http}'
         )
         super().__init__([binary, "run", "-config", folder / "influx.conf"], folder / "influx.log", port)
         self.tokens, self.on_write = set(), lambda body: None
         self._proxy = Stub(self._forward)
         self.url = self._proxy.url
-        self.query("CREATE DATABASE railstream")
+        if not http:
+            self.query("CREATE DATABASE railstream")
 
     def _forward(self, path, body, headers):
         asked = dict(urllib.parse.parse_qsl(path.partition("?")[2]))

@@ -49,6 +49,8 @@ class KafkaSettings(Environment):
             raise ValueError("USERNAME and PASSWORD go together with a SECURITY_PROTOCOL of SASL_SSL or SASL_PLAINTEXT")
         if (self.ca_file or self.cert_file) and not self.security_protocol.endswith("SSL"):
             raise ValueError("certificates need a SECURITY_PROTOCOL of SSL or SASL_SSL")
+        if self.key_file and not self.cert_file:
+            raise ValueError("KEY_FILE needs a CERT_FILE")
         return self
 
     @property
@@ -119,3 +121,9 @@ class MqttSettings(Environment):
     password: SecretStr | None = None
     tls: bool = False
     ca_file: FilePath | None = None
+
+    @model_validator(mode="after")
+    def _password_has_a_user(self) -> Self:
+        if self.password and not self.username:
+            raise ValueError("PASSWORD needs a USERNAME")
+        return self

@@ -2,10 +2,11 @@ from collections import Counter
 
 import pytest
 
+from railstream_services.influx.writer import InfluxDownError, InfluxWriter
 from tests import fleet
 from tests.cli.test_replay import write
-from tests.servers import until
-from tests.support import cli
+from tests.servers import Influx, Stub, certificate, until
+from tests.support import cli, program
 
 
 def stored(influx, measurement, field):
@@ -72,3 +73,24 @@ def test_a_replay_that_cannot_reach_influxdb_can_be_run_again(influx, tmp_path, 
     assert cli(*arguments).refused("404")
     monkeypatch.delenv("RAILSTREAM_INFLUX_BUCKET")
     assert cli(*arguments).code == 0 and len(influx.query("SELECT * FROM passage")) == 3
+
+
+def test_a_mistake_about_tls_costs_no_point(tmp_path):
+    pem, key = certificate(tmp_path)
+    secure = f'https-enabled = true\nhttps-certificate = "{pem}"\nhttps-private-key = "{key}"\n'
+    with Influx(program("influxd"), tmp_path, secure) as server:
+        for scheme, cause in (("http", "400 Client sent an HTTP request"), ("https", "CERTIFICATE_VERIFY_FAILED")):
+            with pytest.raises(InfluxDownError, match=cause):
+                InfluxWriter(f"{scheme}://127.0.0.1:{server.port}", pytest.fail).write(["m v=1 1"])
+
+
+@pytest.mark.parametrize(("status", "message"), [(400, b"unable to parse 'bad'"), (413, b"large"), (422, b"partial")])
+def test_the_answers_of_influxdb_2_that_blame_a_point(status, message):
+    written, rejected = [], []
+
+    def answer(path, body, headers):
+        return (status, b'{"message": "%b"}' % message) if b"bad" in body else (written.append(body) or 204, b"")
+
+    with Stub(answer) as server:
+        InfluxWriter(server.url, rejected.append).write(["first", "bad", "last"])
+    assert written == [b"first", b"last"] and len(rejected) == 1

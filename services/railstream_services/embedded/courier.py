@@ -9,7 +9,8 @@ import urllib3
 
 from railstream.errors import OutputError
 from railstream.store.database import Store
-from railstream_services.influx.writer import InfluxWriter, checked_url
+from railstream_services.addresses import checked_url
+from railstream_services.influx.writer import InfluxDownError, InfluxWriter
 from railstream_services.process import Process, log
 
 WEBHOOK, INFLUX = "Webhook", "InfluxDB"
@@ -60,7 +61,7 @@ def carry(process: Process, folder: Path, target: str, deliver: Deliver) -> None
                     store.rows("DELETE FROM outbox WHERE id = ?", rows[0]["id"])
             except OutputError as error:
                 process.trouble(target, f"{error}; it is tried again until it works")
-                process.sleep(retry_s)
+                process.sleep(max(retry_s, error.retry_after_s if isinstance(error, InfluxDownError) else 0))
                 retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
             else:
                 process.trouble(target, None)

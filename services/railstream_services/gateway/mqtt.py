@@ -1,6 +1,5 @@
 """Readings from an MQTT broker at QoS 1. The broker keeps what is not acknowledged, also while we are away."""
 
-import re
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +7,7 @@ from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from railstream.errors import RailstreamError
+from railstream_services.addresses import host_and_port
 from railstream_services.gateway.intake import Gateway, Reading, StoppingError
 from railstream_services.process import log
 from railstream_services.settings import MqttSettings
@@ -17,11 +17,12 @@ _RETRY_S = 1.0
 
 class MqttInlet:
     def __init__(self, gateway: Gateway, address: str) -> None:
-        parts = re.fullmatch(r"(?:([\w.-]+)|\[([\w:]+)\]):(\d{1,5})", address)
-        if parts is None or not 0 < int(parts[3]) < 65536:
+        if (place := host_and_port(address)) is None:
             raise RailstreamError("--mqtt is HOST:PORT")
         self._gateway, self._process, self._source = gateway, gateway.process, f"MQTT at {address}"
-        self._host, self._port = parts[1] or parts[2], int(parts[3])
+        self._host, self._port = place
+        self._answer: Any = None
+        """The broker's to the present connection."""
         self._settings = settings = MqttSettings.read()
         self._client = paho.Client(CallbackAPIVersion.VERSION2, settings.client_id, False, manual_ack=True)
         if settings.username:
@@ -29,25 +30,42 @@ class MqttInlet:
                 settings.username, settings.password.get_secret_value() if settings.password else None
             )
         if settings.tls or settings.ca_file:
-            self._client.tls_set(str(settings.ca_file) if settings.ca_file else None)
+            try:
+                self._client.tls_set(str(settings.ca_file) if settings.ca_file else None)
+            except OSError as error:
+                raise RailstreamError(f"RAILSTREAM_MQTT_CA_FILE is not a certificate in PEM: {error}") from None
         self._client.on_connect, self._client.on_subscribe = self._connected, self._subscribed
         self._client.on_message = self._take
 
     def run(self) -> None:
         with suppress(StoppingError):
             while not self._process.stopping:
-                try:
-                    self._client.connect(self._host, self._port)
-                    while not self._process.stopping and self._client.loop(0.2) == paho.MQTT_ERR_SUCCESS:
-                        pass
-                except OSError as error:
-                    self._process.trouble(self._source, f"cannot connect: {error}")
+                problem = self._session()
+                if not self._process.stopping:
+                    self._process.trouble(self._source, problem)
                 self._process.sleep(_RETRY_S)
         self._client.disconnect()
 
+    def _session(self) -> str:
+        """Why it ended. paho raises only while it connects."""
+        self._answer = None
+        try:
+            self._client.connect(self._host, self._port)
+            while not self._process.stopping and self._client.loop(0.2) == paho.MQTT_ERR_SUCCESS:
+                pass
+        except OSError as error:
+            return f"cannot connect: {error}"
+        if self._answer is None:
+            return "the broker hung up without an answer; if this port has TLS, set RAILSTREAM_MQTT_TLS"
+        if self._answer.is_failure:
+            return f"the broker refuses: {self._answer}"
+        return (
+            "the connection was lost; if that repeats, see that no other process has the same RAILSTREAM_MQTT_CLIENT_ID"
+        )
+
     def _connected(self, client: paho.Client, _: Any, flags: Any, reason: Any, properties: Any) -> None:
+        self._answer = reason
         if reason.is_failure:
-            self._process.trouble(self._source, f"the broker refuses: {reason}")
             return
         try:
             client.subscribe(self._settings.topic, qos=1)

@@ -2,21 +2,20 @@
 
 import time
 from collections.abc import Callable, Sequence
-from urllib.parse import urlsplit
 
 from influxdb_client import InfluxDBClient
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
-from railstream.errors import OutputError, RailstreamError
+from railstream.errors import OutputError
 from railstream.results import Result
+from railstream_services.addresses import checked_url
 from railstream_services.influx import points
 from railstream_services.settings import InfluxSettings
 
 _BATCH_LINES = 5000
 _TIMEOUT_MS = 20_000
-_REFUSED = (400, 413, 422)  # the points are at fault, not the server or the settings
 _LONGEST_RETRY_AFTER_S = 120
 _REPLAY_WAITS_S = (1, 2, 4)
 
@@ -29,15 +28,13 @@ class InfluxDownError(OutputError):
         self.retry_after_s = retry_after_s
 
 
-def checked_url(url: str, flag: str) -> str:
-    try:
-        parts = urlsplit(url)
-        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        valid = False
-    if not valid or "@" in parts.netloc:
-        raise RailstreamError(f"{flag} is an http or https address without a user or password")
-    return url
+def _blames_the_points(status: int, message: str) -> bool:
+    """A 400 is also the answer to plain HTTP on a TLS port, which must not cost every point."""
+    return status in (413, 422) or (status == 400 and ("unable to parse" in message or "partial write" in message))
+
+
+def _text(message: str | bytes) -> str:
+    return " ".join((message.decode(errors="replace") if isinstance(message, bytes) else str(message)).split())[:300]
 
 
 class InfluxWriter:
@@ -64,8 +61,10 @@ class InfluxWriter:
         try:
             self._api.write(self._settings.bucket, record="\n".join(lines))
         except ApiException as error:
-            cause = f"{error.status} {str(error.message or error.reason)[:300]}"
-            if error.status not in _REFUSED:
+            if not error.status:  # the client's wrapping of a TLS failure
+                raise InfluxDownError(f"InfluxDB at {self._url} cannot be reached: {_text(error.reason)}") from None
+            cause = f"{error.status} {_text(error.message or error.reason)}"
+            if not _blames_the_points(error.status, cause):
                 wait = str(error.retry_after or "")
                 wait_s = min(int(wait), _LONGEST_RETRY_AFTER_S) if wait.isdecimal() else 0
                 raise InfluxDownError(f"InfluxDB at {self._url} answers {cause}", wait_s) from None
