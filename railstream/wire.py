@@ -30,6 +30,16 @@ _SAMPLE_TYPES: dict[int, np.dtype[Any]] = {
 }
 _ENDS_RECORD = 1
 _AXLE_BYTES = 260  # in JSON, without the vehicle's name
+_LONGEST_NAME = 120
+
+
+class NewerFormatError(RailstreamError):
+    """A later release wrote it. It is not at fault, and must be left as it is."""
+
+
+def refuse_newer(what: str, version: int, known: int) -> None:
+    if version > known:
+        raise NewerFormatError(f"{what} has format {version}, and this railstream reads up to {known}. Upgrade it.")
 
 
 def _nanoseconds(text: Any) -> int:
@@ -48,7 +58,7 @@ def _time_text(time_ns: int) -> str:
 
 
 _Time = Annotated[int, BeforeValidator(_nanoseconds, json_schema_input_type=datetime)]
-_Name = Annotated[str, Field(min_length=1, max_length=120)]
+_Name = Annotated[str, Field(min_length=1, max_length=_LONGEST_NAME)]
 _Count = Annotated[int, Field(ge=0, lt=2**63)]
 
 
@@ -82,13 +92,13 @@ class Axle(_Json):
     axle: _Count = 0
     track: _Count = 1
     direction: Literal[1, -1] = 1
-    vehicle: Annotated[str, Field(max_length=120)] = ""
+    vehicle: Annotated[str, Field(max_length=_LONGEST_NAME)] = ""
 
 
 class AxlesMessage(_Json):
     type: Literal["axles"]
     format: int = WIRE_FORMAT
-    bridge: Annotated[str, Field(max_length=120)] = ""
+    bridge: Annotated[str, Field(max_length=_LONGEST_NAME)] = ""
     detector: _Name
     axles: Annotated[list[Axle], Field(min_length=1)]
     ends_record: bool = False
@@ -120,9 +130,10 @@ MESSAGE: TypeAdapter[StrainMessage | AxlesMessage] = TypeAdapter(
 )
 
 
-def _check_format(version: Any) -> None:
-    if version != WIRE_FORMAT:
-        raise RailstreamError(f"the message has format {version}, and this railstream reads format {WIRE_FORMAT}")
+def _check_format(version: int) -> None:
+    refuse_newer("the message", version, WIRE_FORMAT)
+    if version < 1:
+        raise RailstreamError(f"there is no format {version}; the first is 1")
 
 
 def decode(message: bytes) -> Frame:
@@ -133,7 +144,7 @@ def decode(message: bytes) -> Frame:
     text = message.removeprefix(b"\xef\xbb\xbf").lstrip()
     if not text.startswith(b"{"):
         raise RailstreamError("the message is neither a JSON object nor a binary strain frame")
-    if stated := re.search(rb'"format"\s*:\s*(\d{1,9})', text):
+    if stated := re.search(rb'"format"\s*:\s*(-?\d{1,9})', text):
         _check_format(int(stated[1]))
     try:
         return MESSAGE.validate_json(text).frame()
@@ -145,10 +156,11 @@ def decode(message: bytes) -> Frame:
 
 
 def _decode_binary(message: bytes) -> StrainFrame:
+    if len(message) > len(MAGIC):
+        _check_format(message[len(MAGIC)])
     if len(message) < _HEAD.size + _CHECKSUM.size:
         raise RailstreamError("the frame is cut short")
-    _, version, flags, code, start_ns, rate_hz, rows, channels = _HEAD.unpack_from(message)
-    _check_format(version)
+    _, _, flags, code, start_ns, rate_hz, rows, channels = _HEAD.unpack_from(message)
     body = memoryview(message)[: -_CHECKSUM.size]
     if (zlib.crc32(body),) != _CHECKSUM.unpack_from(message, len(body)):
         raise RailstreamError("the frame is damaged or cut short: its checksum does not match")
@@ -162,6 +174,8 @@ def _decode_binary(message: bytes) -> StrainFrame:
             names.append(str(body[at - length : at], "utf-8"))
     except (struct.error, UnicodeDecodeError):
         raise RailstreamError("the frame's names are cut short or not UTF-8") from None
+    if len(names[0]) > _LONGEST_NAME:  # it becomes a Kafka key, which counts towards the broker's limit
+        raise RailstreamError(f"a bridge's id is at most {_LONGEST_NAME} characters")
     kind = _SAMPLE_TYPES[code]
     if len(body) - at != rows * channels * kind.itemsize:
         raise RailstreamError(f"the frame's length does not match {rows} rows of {channels} channels")

@@ -3,19 +3,17 @@
 import time
 from typing import Any
 
-from prometheus_client import Counter, Gauge, Histogram
+from prometheus_client import Counter, Histogram
 
 from railstream import wire
 from railstream.errors import RailstreamError
 from railstream_services.cluster.clients import Broker
-from railstream_services.cluster.group import Member, persist
+from railstream_services.cluster.group import LAG_EVERY_S, Member, persist
 from railstream_services.cluster.topics import prepare
 from railstream_services.influx import points
 from railstream_services.influx.writer import InfluxDownError, InfluxWriter
-from railstream_services.monitor.metrics import LATENCY_BUCKETS_S
+from railstream_services.monitor.metrics import LATENCY_BUCKETS_S, lag_gauge
 from railstream_services.process import Process, log
-
-_LAG_EVERY_S = 1.0
 
 
 class Exporter:
@@ -26,7 +24,7 @@ class Exporter:
         own: dict[str, Any] = {"registry": process.registry}
         self._points = Counter("railstream_points", "Points sent to InfluxDB.", **own)
         self._rejected = Counter("railstream_rejected_points", "Points or results that could not be written.", **own)
-        self._lag = Gauge("railstream_lag_messages", "Messages not yet taken.", ["partition"], **own)
+        self._lag = lag_gauge(process.registry)
         self._latency = Histogram(
             "railstream_export_latency_seconds", "From a result to its points.", buckets=LATENCY_BUCKETS_S, **own
         )
@@ -48,7 +46,7 @@ class Exporter:
                 if records:
                     self._export(member, records)
                 self._process.turn()
-                if member.joined and time.monotonic() - measured >= _LAG_EVERY_S:
+                if member.joined and time.monotonic() - measured >= LAG_EVERY_S:
                     measured, lags = time.monotonic(), member.lag()
                     self._lag.clear()
                     for number, lag in lags.items():
@@ -65,6 +63,9 @@ class Exporter:
         for record in batch:
             try:
                 lines += list(points.lines(wire.decode_result(record.value or b"")))
+            except wire.NewerFormatError as error:
+                # Its offset is not committed, so an exporter of that release writes it.
+                raise RailstreamError(f"result {record.offset} of partition {record.partition}: {error}") from None
             except (RailstreamError, ValueError, TypeError, AttributeError) as error:
                 problems.append(f"result {record.offset} of partition {record.partition} is passed over: {error}")
         try:

@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from railstream import wire
 from railstream.clock import NS
 from railstream.frames import Frame
+from railstream.simulation import live
 from railstream_services.cluster.clients import Sender
 from railstream_services.cluster.topics import Topics
 from railstream_services.process import Process
@@ -29,11 +31,20 @@ def paced(
         yield frame
 
 
+def simulated(process: Process, history_days: float, seed: int) -> Iterator[Frame]:
+    """The example site's bridge, in real time from now on.
+
+    Ask for history only where nothing is counted yet: laid between trains already counted, it would add damage.
+    """
+    now_ns, started = int(time.time()) * NS, time.monotonic()
+    return chain(live.history(now_ns, history_days, seed), paced(live.live(now_ns, seed), 1, process, now_ns, started))
+
+
 def send(sender: Sender, topics: Topics, frame: Frame) -> int:
     """In as many messages as it takes. Returns how many."""
     messages = wire.messages(frame)
     for message in messages:
-        sender.send(topics.readings, topics.home(frame.bridge), frame.bridge.encode(), message)
+        topics.send_reading(sender, frame.bridge, message)
     return len(messages)
 
 

@@ -1,6 +1,7 @@
 import time
 
 import pytest
+from kafka.admin import ConfigResource, KafkaAdminClient
 
 from railstream import wire
 from tests import fleet
@@ -110,6 +111,23 @@ def test_a_checkpoint_topic_that_would_expire_is_refused(kafka):
         spec = {"num_partitions": 4, "replication_factor": 1}
         admin.create_topics({f"{kafka.broker.settings.prefix}.checkpoints": spec}, wait_for_metadata=True)
     assert kafka.finish().refused("cleanup.policy=delete", "compact")
+
+
+def test_new_topics_do_not_rest_on_the_brokers_defaults(kafka):
+    resources = [ConfigResource("TOPIC", name) for name in (kafka.topics.readings, kafka.topics.layout)]
+    with kafka.broker.admin() as admin:
+        readings, layout = (
+            {key: one["value"] for key, one in admin.describe_configs([resource])["topic"][resource.name].items()}
+            for resource in resources
+        )
+    assert readings["message.timestamp.type"] == "LogAppendTime" and layout["retention.bytes"] == "-1"
+    assert readings["cleanup.policy"] == "delete" and int(readings["max.message.bytes"]) >= 1 << 20
+
+
+def test_topic_settings_that_the_broker_withholds_are_one_message(kafka, monkeypatch):
+    withheld = {"topic": {kafka.topics.readings: {}}}  # what kafka-python makes of an error
+    monkeypatch.setattr(KafkaAdminClient, "describe_configs", lambda *_, **__: withheld)
+    assert kafka.finish().refused("DescribeConfigs")
 
 
 def test_an_absent_broker_is_one_message_without_the_password(tmp_path, monkeypatch):

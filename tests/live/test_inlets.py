@@ -1,5 +1,7 @@
 """Each inlet gives the figures of `replay`, across kills in mid-train and data sent again."""
 
+import gzip
+import io
 import json
 import shutil
 import signal
@@ -10,9 +12,14 @@ from http.client import HTTPException
 
 import numpy as np
 import pytest
+from pyarrow import csv, parquet
 
 from railstream import wire
 from railstream.clock import NS
+from railstream_services.gateway.folder import FolderInlet
+from railstream_services.gateway.intake import Gateway
+from railstream_services.process import Process
+from railstream_services.site_file import SiteFile
 from tests import fleet
 from tests.servers import Mosquitto, until
 from tests.serving import BINARY
@@ -117,6 +124,30 @@ def test_folder_with_files_that_grow_rotate_and_come_again(serve, site, replayed
     assert server.trouble("notes.dat")
     (folder / "undated.csv").write_text("t,a,b\n" + "".join(f"{n / 200},1,2\n" for n in range(400)))
     assert "no dates" in server.trouble("undated.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "rows"),
+    [
+        ("a.csv", text(0, 400).encode("utf-16"), 400),
+        ("a.csv", text(0, 400)[:-3].encode(), 399),
+        ("a.csv.gz", gzip.compress(text(0, 400).encode()), 400),
+        ("a.csv.gz", gzip.compress(text(0, 400)[:-3].encode()), 399),
+        ("a.parquet", None, 400),
+    ],
+    ids=lambda value: "" if isinstance(value, bytes) else value,
+)
+def test_the_folder_holds_back_only_a_last_row_that_may_be_cut(site, tmp_path, name, content, rows):
+    (folder := tmp_path / "drop").mkdir()
+    if content:
+        (folder / name).write_bytes(content)
+    else:
+        parquet.write_table(csv.read_csv(io.BytesIO(text(0, 400).encode())), folder / name)
+    stored = []
+    inlet = FolderInlet(Gateway(Process(), SiteFile(site), stored.extend), folder, None)
+    inlet.look()
+    inlet.look()
+    assert sum(len(wire.decode(reading.message)) for reading in stored) == rows
 
 
 def test_a_simulated_campaign_with_axles_through_the_folder(serve, tmp_path):

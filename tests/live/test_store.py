@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from railstream import wire
 from railstream.engine.bridge import Engine
 from railstream.errors import OutputError
 from railstream.store.database import Store
@@ -73,22 +74,58 @@ def test_raw_readings_expire_results_stay_and_a_second_process_is_refused(serve,
     assert fleet.figures(server.summary()) == wanted()
 
 
-def test_a_reading_that_breaks_the_engine_is_passed_over(site, tmp_path, monkeypatch):
-    feed, process, board = Engine.feed, Process(), Board(live=True)
+def count_all(site, folder, frames):
+    """`serve`'s loop until it has caught up, keeping no raw reading. Returns the figures and the troubles."""
+    process, board = Process(), Board(live=True)
+
+    def stop_when_done():
+        until(lambda: process.ready)
+        board.wait(90)
+        process.stopping = True
+
+    with Store(folder) as store, closing(Inbox(folder, 1 << 30)) as inbox:
+        counter = Counter(process, SiteFile(site), inbox, store, board, ())
+        Gateway(process, SiteFile(site), inbox.store).put_frames(frames)
+        process.spawn(stop_when_done)
+        counter.run(0)
+        inbox.prune({"north": inbox.last_id}, float("inf"))
+    statuses = board.bridges["north"].statuses
+    return {(s.bridge, s.section): (s.passages, s.damage, s.covered_s) for s in statuses}, process.troubles
+
+
+def test_a_reading_that_breaks_the_engine_is_kept_until_an_engine_counts_it(site, tmp_path, monkeypatch):
+    feed, refuse, poison, full_disk = Engine.feed, Inbox.refuse, FRAMES[30], [OutputError("the disk is full")]
 
     def fragile(engine, frame):
         results = feed(engine, frame)
-        return 1 / 0 if frame.start_ns == FRAMES[30].start_ns else results
+        return 1 / 0 if frame.start_ns == poison.start_ns else results
 
-    with Store(tmp_path) as store, closing(Inbox(tmp_path, 1 << 30)) as inbox, monkeypatch.context() as patch:
+    def at_the_second_try(*arguments):
+        if full_disk:
+            raise full_disk.pop()
+        refuse(*arguments)
+
+    others = FRAMES[:30] + FRAMES[31:80]
+    with monkeypatch.context() as patch:
         patch.setattr(Engine, "feed", fragile)
-        counter = Counter(process, SiteFile(site), inbox, store, board, ())
-        Gateway(process, SiteFile(site), inbox.store).put_frames(FRAMES[:80])
-        process.spawn(lambda: (board.wait(90), setattr(process, "stopping", True)))
-        counter.run(3600)
-    found = {(s.bridge, s.section): (s.passages, s.damage, s.covered_s) for s in board.bridges["north"].statuses}
-    assert found == wanted(FRAMES[:30] + FRAMES[31:80])
-    assert "ZeroDivisionError" in process.troubles["A reading of north was set aside"]
+        patch.setattr(Inbox, "refuse", at_the_second_try)
+        for frames in (FRAMES[:80], []):
+            found, troubles = count_all(site, tmp_path, frames)
+            assert found == wanted(others) and "ZeroDivisionError" in troubles["A reading of north was set aside"]
+            assert query(tmp_path / NAME, "SELECT count(*) FROM refused") == 1
+    assert query(tmp_path / NAME, "SELECT message FROM refused") == wire.encode(poison)
+    assert count_all(site, tmp_path, []) == (wanted([*others, poison]), {})
+    assert query(tmp_path / NAME, "SELECT count(*) FROM refused") == 0
+
+
+@pytest.mark.parametrize("name", [NAME, "railstream.db.watched"])
+def test_a_file_of_a_later_release_is_refused_and_left(site, tmp_path, name):
+    (data := tmp_path / "data").mkdir()
+    with closing(sqlite3.connect(data / name)) as db:
+        db.executescript("CREATE TABLE novelty (a); PRAGMA user_version = 2")
+    before = (data / name).read_bytes()
+    printed = cli("serve", "--site", site, "--data", data, "--port", 0, "--watch", tmp_path)
+    assert printed.refused(name, "has format 2", "Upgrade it") and (data / name).read_bytes() == before
 
 
 def test_a_campaign_is_shown_and_then_carried_on_live(serve, site, tmp_path):

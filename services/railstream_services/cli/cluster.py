@@ -1,8 +1,6 @@
 """`publish`, `monitor`, `exporter` and `simulator`."""
 
-import time
 from contextlib import closing
-from itertools import chain
 from typing import Annotated
 
 import typer
@@ -124,13 +122,11 @@ def exporter(
 def simulator(
     kafka: options.Kafka,
     history_days: Annotated[float, typer.Option(min=0, max=60, help="Days of earlier trains to send first.")] = 3.0,
-    seed: Annotated[int, typer.Option(min=0)] = 1,
+    seed: Annotated[int, typer.Option(min=0, help="Chooses the trains.")] = 1,
     metrics_port: options.MetricsPort = None,
     metrics_host: options.MetricsHost = options.LOOPBACK,
 ) -> None:
     """Send the simulated bridge of the example site to Kafka, in real time, until stopped."""
-    from railstream.clock import NS
-    from railstream.simulation import live
     from railstream_services import publisher
     from railstream_services.cluster.clients import Sender
     from railstream_services.cluster.group import persist
@@ -139,13 +135,10 @@ def simulator(
     broker, process = options.broker(kafka), options.process(metrics_host, metrics_port)
 
     def session() -> None:
-        topics, now_ns, started = prepare(broker), int(time.time()) * NS, time.monotonic()
-        # History only for a new installation: more of it, laid between the trains already counted, would add damage.
+        topics = prepare(broker)
         with closing(broker.read(topics.readings, range(topics.partitions))) as readings:
             days = 0.0 if next(readings, None) else history_days
-        coming = publisher.paced(live.live(now_ns, seed), 1, process, now_ns, started)
-        frames = chain(live.history(now_ns, days, seed), coming)
         with closing(Sender(broker)) as sender:
-            publisher.publish(sender, topics, frames, process)
+            publisher.publish(sender, topics, publisher.simulated(process, days, seed), process)
 
     persist(process, broker, session, patient=True)

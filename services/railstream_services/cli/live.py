@@ -24,7 +24,8 @@ MaxRate = Annotated[float, typer.Option("--max-mb-s", min=0.01, max=1e5, help="H
 def serve(
     data: Annotated[Path, typer.Option(metavar="DIR", envvar="RAILSTREAM_DATA", help="The folder of the store.")],
     site_file: Annotated[
-        Path | None, typer.Option("--site", envvar="RAILSTREAM_SITE", help="Without it, the store is only shown.")
+        Path | None,
+        typer.Option("--site", metavar="FILE", envvar="RAILSTREAM_SITE", help="Without it, the store is only shown."),
     ] = None,
     port: Port = _PORT,
     host: Host = options.LOOPBACK,
@@ -42,7 +43,10 @@ def serve(
         float, typer.Option(min=0.01, max=1e6, help="Push back when this much is stored and not yet counted.")
     ] = 256.0,
     follow: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Show the results of the cluster on this Kafka.")
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT", envvar="RAILSTREAM_FOLLOW", help="Show the results of the cluster on this Kafka."
+        ),
     ] = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Watch a simulated bridge.")] = False,
 ) -> None:
@@ -56,9 +60,7 @@ def serve(
     from railstream.cli import output
     from railstream_services.embedded.service import Counting, Service
     from railstream_services.gateway.inlets import Inlets
-    from railstream_services.process import start_log
 
-    start_log()
     with Service(process, data, host, port, lambda url: output.say(f"Open {url}  (Ctrl-C stops it)")) as service:
         if follow:
             service.follow(options.broker(follow))
@@ -77,7 +79,8 @@ def gateway(
     watch: Watch = None,
     mqtt: Mqtt = None,
     data: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Remember here which watched files were sent.")
+        Path | None,
+        typer.Option(metavar="DIR", envvar="RAILSTREAM_DATA", help="Remember here which watched files were sent."),
     ] = None,
     max_mb_s: MaxRate = 50.0,
     metrics_port: options.MetricsPort = None,
@@ -86,6 +89,7 @@ def gateway(
     """Take readings over HTTP, MQTT or from a folder, and acknowledge them once Kafka has them."""
     process = options.process(metrics_host, metrics_port)
 
+    from railstream_services.gateway.http import PATH
     from railstream_services.gateway.inlets import Inlets
     from railstream_services.gateway.intake import Gateway
     from railstream_services.gateway.kafka_sink import KafkaSink
@@ -100,7 +104,7 @@ def gateway(
     http, threads = Inlets(mqtt, watch, max_mb_s).open(Gateway(process, site, sink.store), data)
     with server.bind(host, port) as listener:
         server.start(process, listener, tokens, [http])
-        log.info("taking readings at %sapi/v1/readings", server.address(listener))
+        log.info("taking readings at %s%s", server.address(listener).rstrip("/"), PATH)
         for work in threads:
             process.spawn(work)
         try:

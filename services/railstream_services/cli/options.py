@@ -1,4 +1,4 @@
-"""Flags that the services share. Each can also come from the environment, for containers."""
+"""Flags that the services share. One that names an address, a path or the instance is also RAILSTREAM_<FLAG>."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,11 +9,15 @@ if TYPE_CHECKING:
     from railstream_services.cluster.clients import Broker
     from railstream_services.process import Process
 
-Site = Annotated[Path, typer.Option("--site", envvar="RAILSTREAM_SITE", help="The site file.")]
+Site = Annotated[Path, typer.Option("--site", metavar="FILE", envvar="RAILSTREAM_SITE", help="The site file.")]
 Kafka = Annotated[str, typer.Option(metavar="HOST:PORT", envvar="RAILSTREAM_KAFKA", help="Bootstrap servers.")]
 InstanceId = Annotated[
     str | None,
-    typer.Option(metavar="ID", help="A name of its own, which gives it its partitions back at once after a crash."),
+    typer.Option(
+        metavar="ID",
+        envvar="RAILSTREAM_INSTANCE_ID",
+        help="A name of its own, which gives it its partitions back at once after a crash.",
+    ),
 ]
 UntilIdle = Annotated[bool, typer.Option("--until-idle", help="Stop when there is nothing left to read.")]
 MetricsPort = Annotated[
@@ -34,8 +38,9 @@ def broker(address: str) -> "Broker":
 
 
 def process(metrics_host: str = LOOPBACK, metrics_port: int | None = None) -> "Process":
-    from railstream_services.process import Process
+    from railstream_services.process import Process, start_log
 
+    start_log()
     started = Process()
     started.stop_on_signals()
     if metrics_port is not None:

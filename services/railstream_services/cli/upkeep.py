@@ -51,7 +51,9 @@ def resend(kafka: options.Kafka, bridge: common.BridgeId = None, as_json: common
 
 
 @state.command()
-def backup(kafka: options.Kafka, out: Annotated[Path, typer.Option(help="A new folder for the backup.")]) -> None:
+def backup(
+    kafka: options.Kafka, out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the backup.")]
+) -> None:
     """Copy every bridge's latest checkpoint into a store. The monitors can keep running."""
     from railstream import outputs
     from railstream.cli import output
@@ -64,19 +66,19 @@ def backup(kafka: options.Kafka, out: Annotated[Path, typer.Option(help="A new f
         raise RailstreamError(f"{out} holds a store already; choose a new folder")
     broker = options.broker(kafka)
     with broker.explained():
-        states = fetch(broker, prepare(broker, create=False))
-    if not states:
+        engines = list(map(Engine.restore, fetch(broker, prepare(broker, create=False)).values()))
+    if not engines:
         raise RailstreamError("Kafka holds no checkpoint yet")
     with Store(out) as store, store.transaction():
-        for saved in states.values():
-            store.put_engine(Engine.restore(saved))
+        for engine in engines:
+            store.put_engine(engine)
         store.put_note("site file", True)
-    output.say(f"Backed up {len(states)} bridge{'s' * (len(states) > 1)} to {out}.")
+    output.say(f"Backed up {len(engines)} bridge{'s' * (len(engines) > 1)} to {out}.")
 
 
 @state.command()
 def restore(
-    folder: Annotated[Path, typer.Argument(help="A backup, or the output folder of a replay.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A backup, or the output folder of a replay.")],
     kafka: options.Kafka,
     bridge: common.BridgeId = None,
     force: Annotated[bool, typer.Option("--force", help="Replace state that Kafka already holds.")] = False,

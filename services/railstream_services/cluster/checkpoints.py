@@ -10,10 +10,12 @@ import struct
 import uuid
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from railstream.errors import RailstreamError
+from railstream.wire import refuse_newer
 from railstream_services.cluster.clients import Broker, Sender
 from railstream_services.cluster.topics import Topics
 
@@ -55,15 +57,12 @@ class Saved:
 
     checkpoints: dict[str, Checkpoint] = field(default_factory=dict)
     keys: dict[str, list[bytes]] = field(default_factory=lambda: defaultdict(list))
-    unreadable: dict[str, str] = field(default_factory=dict)
     progress: dict[str, Progress] = field(default_factory=dict)
     offset: int = FROM_THE_START
     """Before this there was no reading of a bridge that `progress` does not list."""
 
     def resume(self, bridge: str) -> int:
         """Where the bridge's readings must be taken up. Raises if state that should be here is not."""
-        if bridge in self.unreadable:
-            raise RailstreamError(self.unreadable[bridge])
         found, known = self.checkpoints.get(bridge), self.progress.get(bridge)
         if found is None:
             if known and known.offset != FROM_THE_START:
@@ -74,24 +73,24 @@ class Saved:
         return max(offset, known.resume) if known and known.epoch == epoch and known.offset <= offset else offset
 
 
-def _assemble(records: Iterable[Any]) -> Saved:
-    saved, latest = Saved(), {}
-    for record in records:
-        latest[record.key] = record.value
-    if marker := latest.pop(_MARKER_KEY, None):
-        marker = json.loads(marker)
-        saved.offset = marker["offset"]
-        saved.progress = {bridge: Progress(*values) for bridge, values in marker["bridges"].items()}
+def _assemble(topic: str, latest: dict[bytes, bytes]) -> Saved:
+    saved = Saved()
+    if text := latest.get(_MARKER_KEY):
+        try:
+            marker = json.loads(text)
+            refuse_newer(f"the topic {topic}", marker["format"], _FORMAT)
+            saved.offset = marker["offset"]
+            saved.progress = {bridge: Progress(*values) for bridge, values in marker["bridges"].items()}
+        except (ValueError, TypeError, KeyError, AttributeError):
+            raise RailstreamError(f"a record of {topic} has the key 'marker', and is not railstream's") from None
     pieces: dict[tuple[str, str, Position, int], dict[int, bytes]] = defaultdict(dict)
     for key, value in latest.items():
-        try:
+        if not value.startswith(_MAGIC):
+            continue  # the marker, a tombstone, or not ours
+        refuse_newer(f"the topic {topic}", int.from_bytes(value[4:6], "little"), _FORMAT)
+        with suppress(ValueError, TypeError, struct.error):
             bridge, owner, _, index = json.loads(key)
-            magic, version, epoch, offset, serial, count = _HEAD.unpack_from(value)
-        except (ValueError, TypeError, struct.error):
-            continue  # a tombstone, or not ours
-        if magic == _MAGIC and version > _FORMAT:
-            saved.unreadable[bridge] = f"its checkpoint has format {version}, and this railstream reads {_FORMAT}"
-        elif magic == _MAGIC:
+            _, _, epoch, offset, serial, count = _HEAD.unpack_from(value)
             saved.keys[bridge].append(key)
             pieces[bridge, owner, Position(epoch, offset, serial), count][index] = value[_HEAD.size :]
     for (bridge, _, position, count), found in sorted(pieces.items(), key=lambda item: item[0][2]):
@@ -101,11 +100,12 @@ def _assemble(records: Iterable[Any]) -> Saved:
 
 
 def load(broker: Broker, topics: Topics, partitions: Iterable[int]) -> dict[int, Saved]:
-    records: dict[int, dict[bytes, Any]] = {number: {} for number in partitions}
+    """Raises if a later release has written to one of the partitions, which then must not be written to."""
+    records: dict[int, dict[bytes, bytes]] = {number: {} for number in partitions}
     # A second round, because compaction may remove a record whose successor came after the first one's end.
     for record in broker.read(topics.checkpoints, list(records), rounds=2):
-        records[record.partition][record.key] = record
-    return {number: _assemble(found.values()) for number, found in records.items()}
+        records[record.partition][record.key] = record.value or b""
+    return {number: _assemble(topics.checkpoints, found) for number, found in records.items()}
 
 
 class Writer:
@@ -131,5 +131,6 @@ class Writer:
 
     def mark(self, offset: int, progress: dict[str, Progress]) -> None:
         """Lets a restart pass over the readings of others that came after a quiet bridge's checkpoint."""
-        self._sender.send(*self._place, _MARKER_KEY, json.dumps({"offset": offset, "bridges": progress}).encode())
+        marker = {"format": _FORMAT, "offset": offset, "bridges": progress}
+        self._sender.send(*self._place, _MARKER_KEY, json.dumps(marker).encode())
         self._sender.confirm()

@@ -12,6 +12,7 @@ import kafka
 from kafka import errors
 
 from railstream.errors import OutputError, RailstreamError
+from railstream_services.addresses import host_and_port
 from railstream_services.settings import KafkaSettings
 
 _UNCONFIRMED_BYTES = 16 << 20
@@ -47,9 +48,10 @@ class _LastError(logging.Handler):
 class Broker:
     def __init__(self, address: str, settings: KafkaSettings) -> None:
         self.address, self.settings = address, settings
+        self.timeout_ms = round(1000 * settings.timeout_s)
         servers = [server.strip() for server in address.split(",")]
-        if not all(re.fullmatch(r"([\w.-]+|\[[\w:]+\]):\d{1,5}", server) for server in servers):
-            raise RailstreamError("--kafka is HOST:PORT, or several with commas between them")
+        if not all(map(host_and_port, servers)):
+            raise RailstreamError("Kafka's address is HOST:PORT, or several with commas between them")
         self._last_error = _LastError()
         self._options = {"bootstrap_servers": servers, **settings.client_options()}
 
@@ -85,16 +87,15 @@ class Broker:
 
     def producer(self) -> Any:
         idempotent = (self.settings.version or _IDEMPOTENCE_FROM) >= _IDEMPOTENCE_FROM
-        timeout_ms = round(1000 * self.settings.timeout_s)
         return kafka.KafkaProducer(
             **self._options,
             enable_idempotence=idempotent,
             max_in_flight_requests_per_connection=5 if idempotent else 1,
             batch_size=1 << 18,
             linger_ms=5,
-            max_block_ms=timeout_ms,
-            request_timeout_ms=timeout_ms,
-            delivery_timeout_ms=2 * timeout_ms,
+            max_block_ms=self.timeout_ms,
+            request_timeout_ms=self.timeout_ms,
+            delivery_timeout_ms=2 * self.timeout_ms,
         )
 
     def read(self, topic: str, partitions: Sequence[int], rounds: int = 1) -> Generator[Any, None, None]:
@@ -104,17 +105,16 @@ class Broker:
         with closing(self.consumer()) as consumer:
             places = [kafka.TopicPartition(topic, number) for number in partitions]
             consumer.assign(places)
-            timeout_ms = round(1000 * self.settings.timeout_s)
-            reached = consumer.beginning_offsets(places, timeout_ms)
+            reached = consumer.beginning_offsets(places, self.timeout_ms)
             for place, offset in reached.items():
                 consumer.seek(place, offset)
             for _ in range(rounds):
-                ends, heard = consumer.end_offsets(places, timeout_ms), time.monotonic()
+                ends, heard = consumer.end_offsets(places, self.timeout_ms), time.monotonic()
                 while any(reached[place] < end for place, end in ends.items()):
                     for records in consumer.poll(100).values():
                         yield from records
                         heard = time.monotonic()
-                    reached = {place: consumer.position(place, timeout_ms) or 0 for place in places}
+                    reached = {place: consumer.position(place, self.timeout_ms) or 0 for place in places}
                     if time.monotonic() - heard > self.settings.timeout_s:
                         raise errors.KafkaTimeoutError(f"no answer while reading {topic}")
 

@@ -60,7 +60,7 @@ def resend(broker: Broker, topics: Topics, bridge: str | None = None) -> tuple[i
                     name = wire.decode(message).bridge
                 except RailstreamError:
                     continue
-                sender.send(topics.readings, topics.home(name), name.encode(), message)
+                topics.send_reading(sender, name, message)
                 wanted.remove(record.key)
                 sent.append(record.key)
         sender.confirm()

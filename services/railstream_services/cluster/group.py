@@ -21,6 +21,8 @@ _POLL_MS, _JOINING_POLL_MS = 20, 500
 _JOINING_S = 3.0
 _IDLE_S = 0.05
 
+LAG_EVERY_S = 1.0
+
 
 class _Listener(kafka.ConsumerRebalanceListener):  # type: ignore[misc]
     """Runs on the client's I/O thread, where nothing may block, so it only takes notes."""
@@ -53,7 +55,7 @@ class Polled(NamedTuple):
 class Member:
     def __init__(self, broker: Broker, group: str, topic: str, instance_id: str | None, **options: Any) -> None:
         self._broker, self._group, self.topic, self._instance_id = broker, group, topic, instance_id
-        self.timeout_ms = round(1000 * broker.settings.timeout_s)
+        self.timeout_ms = broker.timeout_ms
         self._listener = _Listener()
         self._was_joined = time.monotonic()
         self.consumer = broker.consumer(

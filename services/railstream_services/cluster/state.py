@@ -14,7 +14,7 @@ def fetch(broker: Broker, topics: Topics) -> dict[str, bytes]:
     """Each bridge's latest whole checkpoint. Raises if one that should be there is not."""
     states: dict[str, bytes] = {}
     for saved in checkpoints.load(broker, topics, range(topics.partitions)).values():
-        for bridge in saved.progress.keys() | saved.unreadable.keys():
+        for bridge in saved.progress:
             try:
                 saved.resume(bridge)
             except RailstreamError as error:

@@ -18,6 +18,9 @@ from railstream_services.process import log
 _LAYOUT_FORMAT = 1
 _ADMIN_FROM = (0, 11)
 _BROKERS_DEFAULT = -1
+# Stated, so that nothing rests on a broker's defaults. Before Kafka 2.5 the limit had no room for a full reading.
+_CONFIG = {"cleanup.policy": "delete", "max.message.bytes": str(2 * wire.MAX_MESSAGE_BYTES)}
+_FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1"}
 _CHECKPOINT_CONFIG = {
     "cleanup.policy": "compact",
     # A restore reads all that is not compacted yet.
@@ -62,64 +65,77 @@ class Topics:
         """Where Kafka's own partitioner puts the bridge's id as a key."""
         return _hashed(bridge) % self.partitions
 
+    def send_reading(self, sender: Sender, bridge: str, message: bytes) -> None:
+        sender.send(self.readings, self.home(bridge), bridge.encode(), message)
 
-def _create(broker: Broker, admin: Any, names: Topics, create: bool) -> None:
+
+def _create(broker: Broker, admin: Any, names: Topics, existing: set[str]) -> None:
     settings = broker.settings
-    existing = set(admin.list_topics())
-    partitions = settings.partitions
+    partitions, kept_ms = settings.partitions, round(settings.retention_hours * 3_600_000)
     if names.readings in existing:
         partitions = len(admin.describe_topics([names.readings])[0]["partitions"])
-    elif not create:
-        raise RailstreamError(f"Kafka at {broker.address} has no topic {names.readings}")
-    forever = {"retention.ms": "-1"}
-    kept = {"retention.ms": str(round(settings.retention_hours * 3_600_000))}
     wanted = {
-        names.readings: (partitions, kept),
-        names.results: (partitions, {"retention.ms": str(round(4 * settings.retention_hours * 3_600_000))}),
+        # Retention goes by a record's timestamp, which a logger's own producer might set to a time long past.
+        names.readings: (partitions, {"retention.ms": str(kept_ms), "message.timestamp.type": "LogAppendTime"}),
+        names.results: (partitions, {"retention.ms": str(4 * kept_ms)}),
         names.checkpoints: (partitions, _CHECKPOINT_CONFIG),
-        names.dead_letters: (1, forever | {"max.message.bytes": str(4 * wire.MAX_MESSAGE_BYTES)}),
-        names.layout: (1, forever),
+        names.dead_letters: (1, _FOR_EVER),
+        names.layout: (1, _FOR_EVER),
     }
     replicas = settings.replication or _BROKERS_DEFAULT
     for name in wanted.keys() - existing:
         count, config = wanted[name]
-        config = config | ({"min.insync.replicas": "2"} if replicas >= 3 else {})
+        config = _CONFIG | config | ({"min.insync.replicas": "2"} if replicas >= 3 else {})
         with suppress(errors.TopicAlreadyExistsError):
-            spec = {"num_partitions": count, "replication_factor": replicas, "configs": config}
-            admin.create_topics({name: spec}, wait_for_metadata=True)
-    described = admin.describe_configs([ConfigResource("TOPIC", name) for name in wanted], config_filter="all")["topic"]
-    for name in (names.readings, names.checkpoints):
-        policy, needed = described[name]["cleanup.policy"]["value"], "delete" if name == names.readings else "compact"
-        if policy != needed:
+            admin.create_topics({name: {"num_partitions": count, "replication_factor": replicas, "configs": config}})
+    # Also for those that another service has just created.
+    admin.wait_for_topics(wanted.keys() - existing, broker.timeout_ms)
+
+
+def _check_policies(admin: Any, names: Topics) -> None:
+    needs = {names.readings: "delete", names.checkpoints: "compact"}
+    described = admin.describe_configs([ConfigResource("TOPIC", name) for name in needs], config_filter="all")["topic"]
+    for name, needed in needs.items():
+        # kafka-python drops the broker's error, and gives no settings.
+        if "cleanup.policy" not in described.get(name, ()):
+            raise errors.KafkaError(f"the settings of {name} cannot be read; that needs the right DescribeConfigs")
+        if (policy := described[name]["cleanup.policy"]["value"]) != needed:
             raise RailstreamError(f"the topic {name} would lose data with cleanup.policy={policy}; set it to {needed}")
+
+
+def _laid_out(broker: Broker, topic: str) -> int | None:
+    """The partitions that the first record names. A later release says so in any record."""
+    partitions = None
+    for record in broker.read(topic, [0]):
+        try:
+            layout = json.loads(record.value)
+            wire.refuse_newer(f"the topic {topic}", layout["format"], _LAYOUT_FORMAT)
+            partitions = partitions or int(layout["partitions"])
+        except (ValueError, TypeError, KeyError):
+            if partitions is None:
+                raise RailstreamError(f"the first record of {topic} is not railstream's") from None
+    return partitions
 
 
 def prepare(broker: Broker, create: bool = True) -> Topics:
     """Create the topics that are missing, and check those that exist."""
-    names = Topics(broker.settings.prefix, 0)
+    names, partitions = Topics(broker.settings.prefix, 0), None
     if (broker.settings.version or _ADMIN_FROM) >= _ADMIN_FROM:
         with broker.admin() as admin:
-            _create(broker, admin, names, create)
+            existing = set(admin.list_topics())
+            if names.layout in existing:
+                partitions = _laid_out(broker, names.layout)  # first, so that a later release's topics stay as they are
+            if not create and names.readings not in existing:
+                raise RailstreamError(f"Kafka at {broker.address} has no topic {names.readings}")
+            _create(broker, admin, names, existing)
+            _check_policies(admin, names)
     shared = (names.readings, names.results, names.checkpoints)
     with closing(Sender(broker)) as sender:
         counts = {name: sender.partitions(name) for name in (*shared, names.dead_letters, names.layout)}
-
-    records = list(broker.read(names.layout, [0]))
-    if not records:
-        with closing(Sender(broker)) as sender:
+        while (partitions := partitions or _laid_out(broker, names.layout)) is None:
             layout = {"format": _LAYOUT_FORMAT, "partitions": min(counts[name] for name in shared)}
             sender.send(names.layout, 0, b"layout", json.dumps(layout).encode())
             sender.confirm()
-        records = list(broker.read(names.layout, [0]))
-    try:
-        layout = json.loads(records[0].value)
-        version, partitions = layout["format"], int(layout["partitions"])
-    except (ValueError, TypeError, KeyError):
-        raise RailstreamError(f"the first record of {names.layout} is not railstream's") from None
-    if version > _LAYOUT_FORMAT:
-        raise RailstreamError(
-            f"the topics have format {version}, and this railstream reads {_LAYOUT_FORMAT}. Upgrade it."
-        )
     for name in shared:
         if counts[name] < partitions:
             raise RailstreamError(f"{name} has {counts[name]} partitions, and the bridges are spread over {partitions}")

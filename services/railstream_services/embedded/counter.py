@@ -28,9 +28,8 @@ class Counter:
         self._process, self._site_file, self._inbox = process, site_file, inbox
         self._store, self._board, self._targets = store, board, targets
         self._bridges: dict[str, Tended] = {}
-        self._failed: set[int] = set()
         self._next_settling = self._pruned = 0.0
-        self._reload = False
+        self._reload, self._retry = False, True
         self._load()
         board.shown_id, board.last_id = inbox.taken_id, lambda: inbox.last_id
 
@@ -51,8 +50,6 @@ class Counter:
                 tended.settle()
 
     def run(self, keep_s: float) -> None:
-        with suppress(OutputError):
-            self._retry_refused()
         while not self._process.stopping:
             try:
                 self._turn(keep_s)
@@ -70,20 +67,21 @@ class Counter:
         if time.monotonic() - self._pruned >= _PRUNE_EVERY_S:
             self._inbox.prune(self._stored(), time.time() - keep_s)
             self._pruned = time.monotonic()
-        self._reload |= self._site_file.changed()
+        if self._site_file.changed():
+            self._reload = self._retry = True
         refusal = "is refused, and the last good one stays in force; the log says why"
         self._process.trouble("The changed site file", None if self._site_file.valid else refusal)
         if self._reload or not self._process.ready:
             self._settle_all()
         if self._reload:
             self._load()
-            self._retry_refused()
             self._reload = False
+        if self._retry:
+            self._retry = False
+            self._retry_refused()
         last_id, rows = self._inbox.last_id, self._inbox.take()
         for row in rows:
             if not self._count(row, behind=last_id - row.id > _BEHIND_ROWS * len(self._bridges)):
-                self._reload = True
-                del self._bridges[row.bridge]
                 return
         if self._inbox.taken_id >= last_id:
             for tended in self._bridges.values():
@@ -95,23 +93,30 @@ class Counter:
             self._inbox.arrived.wait(_IDLE_S)
 
     def _count(self, row: Row, behind: bool) -> bool:
-        """False if the engine stopped half way through the reading."""
-        if row.id in self._failed or row.bridge not in self._bridges:
+        """False if the bridge must be loaded again: its engine may have stopped half way through the reading."""
+        if row.bridge not in self._bridges:
             return True
         try:
             self._bridges[row.bridge].count(row, behind)
+        except RailstreamError as error:
+            self._set_aside(row, str(error))  # the engine refused it, and is as it was
         except Exception as error:
-            expected = isinstance(error, RailstreamError)
-            reason = str(error) if expected else f"the engine failed on it: {type(error).__name__}: {error}"
-            if not expected:
-                log.exception("bridge '%s': the engine failed", row.bridge)
-            self._failed.add(row.id)
-            self._process.trouble(f"A reading of {row.bridge} was set aside", reason)
-            if expected:
-                with suppress(OutputError):
-                    self._inbox.refuse(row, reason)
-            return expected
-        return True
+            log.exception("bridge '%s': the engine failed", row.bridge)
+            self._drop(row.bridge)
+            self._set_aside(row, f"the engine failed on it: {type(error).__name__}: {error}")
+        return row.bridge in self._bridges
+
+    def _drop(self, bridge: str) -> None:
+        self._bridges.pop(bridge, None)
+        self._reload = True
+
+    def _set_aside(self, row: Row, reason: str) -> None:
+        self._process.trouble(f"A reading of {row.bridge} was set aside", reason)
+        try:
+            self._inbox.refuse(row, reason)
+        except OutputError:
+            self._drop(row.bridge)  # the store must not get past a reading that is neither counted nor kept
+            raise
 
     def _settle_some(self) -> None:
         """Alerts at once; then passages before quiet bridges, within a share of the time."""
@@ -129,7 +134,7 @@ class Counter:
             self._next_settling = now + (time.monotonic() - now) / _SETTLE_SHARE
 
     def _retry_refused(self) -> None:
-        """A changed site file may have the bridge that a message lacked."""
+        """A changed site file may have the bridge that a message lacked, and a new release an engine that works."""
         for number, message in self._inbox.refused():
             with suppress(RailstreamError):
                 self._inbox.store(route(self._site_file.site, wire.decode(message), message))

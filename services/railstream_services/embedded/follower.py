@@ -68,6 +68,8 @@ class Follower:
         for message in messages:
             try:
                 results.append(wire.decode_result(message))
+            except wire.NewerFormatError:
+                raise  # the stored offsets stay before it
             except RailstreamError as error:
                 self._process.trouble("A result was passed over", str(error))
         with self._store.transaction():

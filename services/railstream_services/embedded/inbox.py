@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from railstream import outputs
+from railstream import outputs, wire
 from railstream.errors import OutputError
 from railstream_services.gateway.intake import Reading
 
@@ -23,7 +23,8 @@ _SCHEMA = f"""
 BEGIN;
 CREATE TABLE readings (id INTEGER PRIMARY KEY, bridge TEXT, received_s REAL, message BLOB);
 CREATE INDEX readings_bridge ON readings (bridge);
-CREATE TABLE refused (id INTEGER PRIMARY KEY, received_s REAL, reason TEXT, message BLOB);
+CREATE TABLE refused (id INTEGER PRIMARY KEY, bridge TEXT, received_s REAL, reason TEXT, message BLOB);
+CREATE INDEX refused_bridge ON refused (bridge);
 PRAGMA user_version = {INBOX_FORMAT};
 COMMIT;
 """
@@ -46,8 +47,7 @@ class Inbox:
         try:
             self._writer = sqlite3.connect(folder / NAME, isolation_level=None, check_same_thread=False)
             (version,) = self._writer.execute("PRAGMA user_version").fetchone()
-            if version > INBOX_FORMAT:
-                raise OutputError(f"{NAME} has format {version}, and this railstream reads {INBOX_FORMAT}. Upgrade it.")
+            wire.refuse_newer(f"{NAME} in {folder}", version, INBOX_FORMAT)
             self._writer.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF;"
                 + ("" if version else _SCHEMA)
@@ -91,7 +91,7 @@ class Inbox:
                 rows = [(self.last_id + n, one.bridge, now_s, one.message) for n, one in enumerate(usable, 1)]
                 db.executemany("INSERT OR REPLACE INTO readings VALUES (?, ?, ?, ?)", rows)
                 refused = [(now_s, one.refusal, one.message) for one in readings if one.refusal]
-                db.executemany("INSERT INTO refused VALUES (NULL, ?, ?, ?)", refused)
+                db.executemany("INSERT INTO refused VALUES (NULL, NULL, ?, ?, ?)", refused)
             self.last_id += len(usable)
             self._backlog_bytes += sum(len(reading.message) for reading in usable)
         self.arrived.set()
@@ -118,8 +118,12 @@ class Inbox:
         return rows
 
     def refuse(self, row: Row, reason: str) -> None:
+        """Move a reading out of the engine's way. It was acknowledged as good, so it never expires."""
         with self._lock, self._transaction() as db:
-            db.execute("INSERT INTO refused VALUES (NULL, ?, ?, ?)", (row.received_s, reason, row.message))
+            db.execute(
+                "INSERT INTO refused VALUES (NULL, ?, ?, ?, ?)", (row.bridge, row.received_s, reason, row.message)
+            )
+            db.execute("DELETE FROM readings WHERE id = ?", (row.id,))
 
     def refused(self) -> Iterator[tuple[int, bytes]]:
         query, last = "SELECT id, message FROM refused WHERE id > ? ORDER BY id LIMIT 1", 0
@@ -139,5 +143,5 @@ class Inbox:
                 f"DELETE FROM readings WHERE id IN ({oldest}) AND received_s < ?",
                 [(bridge, last, _PRUNED_ROWS, before_s) for bridge, last in counted.items()],
             )
-            oldest = "SELECT id FROM refused ORDER BY id LIMIT ?"
+            oldest = "SELECT id FROM refused WHERE bridge IS NULL ORDER BY id LIMIT ?"
             db.execute(f"DELETE FROM refused WHERE id IN ({oldest}) AND received_s < ?", (_PRUNED_ROWS, before_s))

@@ -1,19 +1,17 @@
 """The three ways to run `serve`: on readings, on a cluster's results, and on a recorded campaign."""
 
 import gc
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from fastapi import APIRouter
 
 from railstream import outputs
-from railstream.clock import HOUR_S, NS
+from railstream.clock import HOUR_S
 from railstream.engine.bridge import Engine
 from railstream.errors import RailstreamError
 from railstream.frames import Frame, StrainFrame
@@ -108,15 +106,12 @@ class Service(ExitStack):
         counter.run(settings.keep_hours * HOUR_S)
 
     def _simulated(self, store: Store) -> Iterator[Frame]:
-        """History only for a new store: more of it, laid between the trains already counted, would add damage."""
         path, known = self._folder / "site.toml", store.bridges()
         if not path.exists() and not known:
             path.write_text(live.site_text(), encoding="utf-8")
         if not path.exists() or not all(bridge.simulated for bridge in SiteFile(path).site.bridge):
             raise RailstreamError(f"{self._folder} holds another site; give --simulate a folder of its own")
-        now_ns, started = int(time.time()) * NS, time.monotonic()
-        history = live.history(now_ns, 0.0 if known else _SIMULATED_DAYS, 1)
-        return chain(history, publisher.paced(live.live(now_ns, now_ns // NS), 1, self._process, now_ns, started))
+        return publisher.simulated(self._process, 0.0 if known else _SIMULATED_DAYS, 1)
 
 
 def _warm_up() -> None:

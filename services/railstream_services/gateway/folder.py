@@ -5,7 +5,7 @@ The engine counts each moment once, so sending too much is safe. What is remembe
 
 import hashlib
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,10 +13,11 @@ from pathlib import Path
 
 from railstream.errors import RailstreamError
 from railstream.frames import Frame, StrainFrame
-from railstream.recordings import campaign, catman, playback
+from railstream.recordings import campaign, formats, playback, source
 from railstream.recordings.campaign import Findings
 from railstream.recordings.feeds import Feed
 from railstream.recordings.table import CUT_SHORT, ReadOptions
+from railstream.recordings.text import TextTable
 from railstream.site.model import Site
 from railstream_services.gateway.folder_memory import FolderMemory, Sent
 from railstream_services.gateway.intake import Gateway, StoppingError
@@ -25,8 +26,8 @@ _LOOK_EVERY_S = 0.5
 _REST = 4.0  # times as long as the last look took, at least
 _FINISHED_AFTER_S = 600.0
 _ENOUGH_BYTES = 1 << 16  # for the layout and the rate of a file that is still growing
+_BLOCK_BYTES = 1 << 20
 _IN_STEP_S = 600.0
-_NOT_LINES = (b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b'"TOB', b"TDSm", b"\x89HDF", b"MATLAB", b"MULTI_STREAM")
 _UNFINISHED_SUFFIXES = (".part", ".partial", ".filepart", ".crdownload")
 _MOST_TROUBLES = 20
 
@@ -50,17 +51,18 @@ class _File:
     def digest(self, size: int) -> str:
         digest = hashlib.sha256()
         with self.path.open("rb") as file:
-            while size > 0 and (block := file.read(min(size, 1 << 20))):
+            while size > 0 and (block := file.read(min(size, _BLOCK_BYTES))):
                 digest.update(block)
                 size -= len(block)
         return digest.hexdigest()
 
-    def ends_a_line(self) -> bool:
-        with self.path.open("rb") as file:
-            start = file.read(512)
-            packed = start.startswith(_NOT_LINES) or start.startswith(catman.MAGICS)
-            file.seek(max(self.size - 4, 0))
-            return packed or file.read(4).rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+    def ends_a_row(self) -> bool:
+        """Only text can stop in the middle of a number. The readers of other formats give whole rows."""
+        with suppress(RailstreamError):  # lines that are no table, such as MON
+            if not isinstance(formats.open_tables(self.path, ReadOptions())[0], TextTable):
+                return True
+        last = deque(source.chunks(self.path, _BLOCK_BYTES), maxlen=1)
+        return all(chunk.endswith(b"\n") or not chunk.strip(b"\0\x1a") for chunk, _ in last)
 
 
 class FolderInlet:
@@ -121,8 +123,8 @@ class FolderInlet:
         if text is None:
             self._process.trouble(self._troubled.pop(path, ""), None)
         else:
-            source = f"File {path.relative_to(self._folder)}" if len(self._troubled) < _MOST_TROUBLES else "More files"
-            self._process.trouble(self._troubled.setdefault(path, source), text.removeprefix(f"{path}: "))
+            where = f"File {path.relative_to(self._folder)}" if len(self._troubled) < _MOST_TROUBLES else "More files"
+            self._process.trouble(self._troubled.setdefault(path, where), text.removeprefix(f"{path}: "))
 
     def _open(self, file: _File, site: Site) -> list[Feed]:
         findings = Findings()
@@ -177,7 +179,7 @@ class FolderInlet:
             self._latest_start[_logger(feed)] > feed.recording.start_ns
             or time.monotonic() - self._first_seen[file] >= _FINISHED_AFTER_S
         )
-        whole = (finished or file.ends_a_line()) and _File.of(file.path) == file
+        whole = (finished or file.ends_a_row()) and _File.of(file.path) == file
         for key, frame in last.items():
             read[key] -= not whole
             if rows := len(frame) - (not whole):

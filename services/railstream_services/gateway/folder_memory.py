@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 from railstream.errors import OutputError
 from railstream.site.model import Site
+from railstream.wire import refuse_newer
+
+MEMORY_FORMAT = 1
 
 
 class Sent(NamedTuple):
@@ -21,6 +24,8 @@ class FolderMemory:
     def __init__(self, path: Path | None) -> None:
         try:
             self._db = sqlite3.connect(path or "", isolation_level=None, check_same_thread=False)
+            refuse_newer(str(path), self._db.execute("PRAGMA user_version").fetchone()[0], MEMORY_FORMAT)
+            self._db.execute(f"PRAGMA user_version = {MEMORY_FORMAT}")
             self._db.execute("CREATE TABLE IF NOT EXISTS known (name TEXT PRIMARY KEY, json TEXT)")
             self._db.execute("PRAGMA journal_mode = WAL")
             self._db.execute("PRAGMA synchronous = NORMAL")

@@ -31,8 +31,7 @@ class KafkaSink:
             sender, topics = self._link
             try:
                 for bridge, message, _ in readings:
-                    kept = message[: wire.MAX_MESSAGE_BYTES + 1]
-                    sender.send(topics.readings, topics.home(bridge), bridge.encode(), kept)
+                    topics.send_reading(sender, bridge, message[: wire.MAX_MESSAGE_BYTES + 1])
                 sender.confirm()
             except (KafkaError, ssl.SSLError) as error:
                 self._failure = error

@@ -5,6 +5,10 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 LATENCY_BUCKETS_S = (0.05, 0.1, 0.25, 0.5, 1, 2, 5, 15, 60, 300, 3600)
 
 
+def lag_gauge(registry: CollectorRegistry) -> Gauge:
+    return Gauge("railstream_lag_messages", "Messages not yet taken.", ["partition"], registry=registry)
+
+
 class MonitorMetrics:
     def __init__(self, registry: CollectorRegistry) -> None:
         def counter(name: str, meaning: str) -> Counter:
@@ -21,7 +25,7 @@ class MonitorMetrics:
             buckets=LATENCY_BUCKETS_S,
             registry=registry,
         )
-        self.lag = Gauge("railstream_lag_messages", "Messages not yet taken.", ["partition"], registry=registry)
+        self.lag = lag_gauge(registry)
         self.checkpointed = Gauge(
             "railstream_checkpoint_timestamp_seconds",
             "When the partition's state was last known to be saved.",

@@ -125,13 +125,12 @@ class Partition:
         try:
             frame = wire.decode(record.value or b"")
             name = frame.bridge
-            home = context.topics.home(name)
-            if home != self.number:
+            if context.topics.home(name) != self.number:
                 if fresh:
-                    context.sender.send(context.topics.readings, home, name.encode(), record.value)
+                    context.topics.send_reading(context.sender, name, record.value)
                     context.metrics.forwarded.inc()
             elif name not in self.watches:
-                raise RailstreamError(f"the site file has no bridge '{name[:120]}'")
+                raise RailstreamError(f"the site file has no bridge '{name}'")
             elif (counted := self._counted.get(name)) and record.offset >= counted.resume:
                 fresh = True
                 self._count(counted, frame, record)

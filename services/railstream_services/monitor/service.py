@@ -10,7 +10,7 @@ from railstream import wire
 from railstream.results import Status, Traffic
 from railstream_services.cluster import checkpoints
 from railstream_services.cluster.clients import Broker, Sender
-from railstream_services.cluster.group import Member, persist
+from railstream_services.cluster.group import LAG_EVERY_S, Member, persist
 from railstream_services.cluster.topics import prepare
 from railstream_services.monitor.metrics import MonitorMetrics
 from railstream_services.monitor.partition import Context, EngineFailedError, Partition
@@ -18,7 +18,6 @@ from railstream_services.process import Process, log
 from railstream_services.section_metrics import SectionMetrics, Watch
 from railstream_services.site_file import SiteFile
 
-_LAG_EVERY_S = 1.0
 _IDLE_S = 1.0
 _CHECKPOINT_SHARE = 0.25  # of the time, at most: with very many bridges, checkpoints come less often
 
@@ -96,7 +95,7 @@ class Monitor:
 
             now = time.monotonic()
             busy = now if records or given or taken_over or not member.joined else busy
-            if now - measured >= _LAG_EVERY_S and member.joined:
+            if now - measured >= LAG_EVERY_S and member.joined:
                 measured, lags = now, member.lag()
                 for number in lags.keys() & self._partitions.keys():
                     self._metrics.lag.labels(number).set(lags[number])
