@@ -32,6 +32,7 @@ x-environment: &environment
 services:
   kafka:
     image: apache/kafka:3.9.1
+    hostname: kafka  # what the controller's listener calls itself, as in the voters below
     restart: unless-stopped
     ports: ["127.0.0.1:9092:9092"]
     volumes: ["kafka:/var/lib/kafka/data"]

@@ -10,4 +10,5 @@ USER 10001
 WORKDIR /home/railstream
 # The kernels are compiled for the processor that they first run on, and cached here.
 ENV NUMBA_CACHE_DIR=/var/cache/railstream PYTHONUNBUFFERED=1
+# For --data, mount a volume on /var/lib/railstream.
 ENTRYPOINT ["railstream"]
