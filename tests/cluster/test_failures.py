@@ -3,7 +3,9 @@
 import signal
 import subprocess
 import sys
+import threading
 import time
+from pathlib import Path
 
 import kafka as client
 import numpy as np
@@ -14,7 +16,7 @@ from kafka.errors import KafkaTimeoutError
 from railstream import wire
 from railstream.engine.bridge import Engine
 from railstream_services.cluster import checkpoints
-from railstream_services.cluster.clients import Broker
+from railstream_services.cluster.clients import Broker, Sender
 from railstream_services.cluster.group import Member
 from tests import fleet
 from tests.servers import until
@@ -228,6 +230,26 @@ def test_a_rejoin_that_outlasts_a_poll_is_completed(kafka, monkeypatch):
     member.consumer.topics()  # the client would ask within 30 s by itself
     assert until(lambda: member.poll().records)[4][0].value == b"on the new partition"
     member.close(for_good=True)
+
+
+def test_an_outage_leaves_no_thread_or_socket_behind(kafka):
+    if not kafka.server:
+        pytest.skip("it stops the broker")
+
+    def held():
+        return threading.active_count(), len(list(Path("/proc/self/fd").iterdir()))
+
+    broker = Broker(kafka.address, kafka.broker.settings.model_copy(update={"timeout_s": 0.3}))
+    topic, before = kafka.topics.readings, held()
+    sender = Sender(kafka.broker)
+    sender.partitions(topic)
+    kafka.server.stop(signal.SIGKILL)
+    sender.send(topic, 0, b"key", b"never sent")
+    sender.close()
+    for connect in (broker.admin, broker.consumer, broker.producer):
+        with pytest.raises(KafkaTimeoutError):
+            connect()
+    assert until(lambda: np.less_equal(held(), before).all(), "them to be given back", 20)
 
 
 def test_a_hung_loop_ends_its_process():

@@ -89,7 +89,7 @@ def test_mqtt_with_kills_and_a_bad_message(serve, site, replayed, tmp_path):
         broker.publish([b"no reading", *messages[211:]])
         assert reaches(server, replayed)["sections"] == replayed["sections"]
         assert "neither a JSON object" in server.trouble("MQTT message")
-    assert "cannot connect" in server.trouble("MQTT at")
+    assert server.trouble("cannot connect").startswith("MQTT at")
 
 
 def test_a_message_for_an_unknown_bridge_counts_once_the_site_has_it(serve, site, tmp_path):

@@ -5,11 +5,12 @@ import re
 import ssl
 import time
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 import kafka
 from kafka import errors
+from kafka.net.compat import KafkaNetClient
 
 from railstream.errors import OutputError, RailstreamError
 from railstream_services.addresses import host_and_port
@@ -45,6 +46,18 @@ class _LastError(logging.Handler):
         return text
 
 
+def _connected(kind: Any, **options: Any) -> Any:
+    """A client that cannot reach the broker would leave its thread and its sockets behind, at each try."""
+    with ExitStack() as on_failure:
+
+        def network(**config: Any) -> Any:
+            return on_failure.enter_context(closing(KafkaNetClient(**config)))
+
+        client = kind(kafka_client=network, **options)
+        on_failure.pop_all()
+    return client
+
+
 class Broker:
     def __init__(self, address: str, settings: KafkaSettings) -> None:
         self.address, self.settings = address, settings
@@ -71,7 +84,7 @@ class Broker:
 
     def admin(self) -> Any:
         options = {name: value for name, value in self._options.items() if name != "metrics_enabled"}
-        return closing(kafka.KafkaAdminClient(**options))
+        return closing(_connected(kafka.KafkaAdminClient, **options))
 
     def consumer(self, **options: Any) -> Any:
         defaults = {
@@ -83,11 +96,12 @@ class Broker:
             "receive_message_max_bytes": 2**31 - 1,
             "fetch_max_wait_ms": 100,
         }
-        return kafka.KafkaConsumer(**self._options | defaults | options)
+        return _connected(kafka.KafkaConsumer, **self._options | defaults | options)
 
     def producer(self) -> Any:
         idempotent = (self.settings.version or _IDEMPOTENCE_FROM) >= _IDEMPOTENCE_FROM
-        return kafka.KafkaProducer(
+        return _connected(
+            kafka.KafkaProducer,
             **self._options,
             enable_idempotence=idempotent,
             max_in_flight_requests_per_connection=5 if idempotent else 1,
@@ -145,5 +159,8 @@ class Sender:
         self._futures, self._bytes = [], 0
 
     def close(self) -> None:
-        with suppress(errors.KafkaError):
+        try:
             self._producer.close(timeout=0)
+        except errors.KafkaError:
+            # With records unsent, kafka-python raises before it has closed anything, and goes on sending them.
+            self._producer._sender.force_close()
