@@ -11,7 +11,7 @@ from bisect import bisect
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import groupby
+from itertools import groupby, zip_longest
 from pathlib import Path
 
 import pytest
@@ -114,7 +114,7 @@ def _time_ns(alert):
 
 
 def _alerts(summary):
-    return sorted((*_name(alert), _time_ns(alert), alert["state"]) for alert in summary["alerts"])
+    return sorted((_name(alert), _time_ns(alert), alert["state"]) for alert in summary["alerts"])
 
 
 def _share(ours, theirs):
@@ -139,10 +139,15 @@ def disagreements(outcome):
     for (path, place, name), share, limit in differences(outcome):
         if share > limit:
             yield f"{path} and serve differ in {name} of {place} by a share of {share:.2g}"
-    replayed = _alerts(outcome.summaries["replay"])
+    served = outcome.summaries["serve"]
+    paired = {place for place, section in _sections(served).items() if (section["axles"] or {}).get("matched")}
     for path, summary in outcome.summaries.items():
-        for alert in sorted(set(_alerts(summary)) ^ set(replayed)):
-            yield f"{path} and replay differ in the alert {alert}"
+        for ours, theirs in zip_longest(_alerts(summary), _alerts(served)):
+            # Replay learns that a record has ended from the next one, so it pairs a train with its passage later.
+            slack_ns = ALERT_DELAY_NS if path == "replay" and ours and ours[0][:2] in paired else 0
+            if not (ours and theirs) or ours[::2] != theirs[::2] or abs(ours[1] - theirs[1]) > slack_ns:
+                yield f"{path} has the alert {ours} where serve has {theirs}"
+                break
         for place, trains in outcome.scenario.passages().items():
             if (counted := _sections(summary)[place]["passages"]) != trains:
                 yield f"{path} has {counted} passages for the {trains} trains of {place}"
@@ -167,17 +172,18 @@ def wrong_alerts(outcome):
 
 def quarters(outcome):
     """The largest of each size in each quarter of the run."""
-    days, largest = outcome.scenario.days, {}
+    largest = {}
     for day, sizes in outcome.sizes.items():
         for name, size in sizes.items():
-            own, quarter = largest.setdefault(name, [0.0] * 4), math.ceil(4 * day / days) - 1
+            own, quarter = largest.setdefault(name, [0.0] * 4), math.ceil(4 * day / outcome.scenario.days) - 1
             own[quarter] = max(own[quarter], size)
     return largest
 
 
 def growths(outcome):
-    for name, (*_, third, last) in quarters(outcome).items():
-        if last > (1 + MOST_GROWTH) * third:
+    """A checkpoint's daily history fills for two years, so it passes too if its growth has halved."""
+    for name, (_, second, third, last) in quarters(outcome).items():
+        if last - third > max(MOST_GROWTH * third, (third - second) / 2 if "checkpoints" in name else 0):
             yield f"{name}: still growing, from {third:.0f} to {last:.0f} in the last quarter"
 
 

@@ -22,5 +22,6 @@ def test_a_week_of_the_soak_passes_and_each_check_can_fail(tmp_path):
     assert "passages for the" in failures_if(lambda summary: summary["sections"][0].update(passages=1))
     assert "did not fire" in failures_if(lambda summary: summary["alerts"].clear())
     assert "for no planted event" in failures_if(add_an_alert)
-    outcome.sizes = {day: {"level": 100 - 1 / day, "leaking": 100 + 5 * day} for day in range(1, 8)}
-    assert [text.partition(":")[0] for text in soak.growths(outcome)] == ["leaking"]
+    assert "where serve has" in failures_if(lambda summary: summary["alerts"][0].update(time="2025-03-03T00:00:00Z"))
+    outcome.sizes = {day / 2: {"level": 100 - 1 / day, "leaking checkpoints": 100 + 2 * day} for day in range(1, 15)}
+    assert [text.partition(":")[0] for text in soak.growths(outcome)] == ["leaking checkpoints"]
