@@ -130,6 +130,11 @@ def test_topic_settings_that_the_broker_withholds_are_one_message(kafka, monkeyp
     assert kafka.finish().refused("DescribeConfigs")
 
 
+def test_a_key_without_its_certificate_is_refused(monkeypatch):
+    monkeypatch.setenv("RAILSTREAM_KAFKA_KEY_FILE", __file__)
+    assert cli("dead-letters", "list", "--kafka", f"127.0.0.1:{free_port()}").refused("needs a CERT_FILE")
+
+
 def test_an_absent_broker_is_one_message_without_the_password(tmp_path, monkeypatch):
     (tmp_path / "site.toml").write_text(fleet.site_text())
     arguments = ("monitor", "--site", tmp_path / "site.toml", "--until-idle", "--kafka", f"127.0.0.1:{free_port()}")
