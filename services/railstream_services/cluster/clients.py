@@ -5,13 +5,15 @@ import re
 import ssl
 import time
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 import kafka
 from kafka import errors
+from kafka.net.compat import KafkaNetClient
 
 from railstream.errors import OutputError, RailstreamError
+from railstream_services.addresses import host_and_port
 from railstream_services.settings import KafkaSettings
 
 _UNCONFIRMED_BYTES = 16 << 20
@@ -44,12 +46,25 @@ class _LastError(logging.Handler):
         return text
 
 
+def _connected(kind: Any, **options: Any) -> Any:
+    """A client that cannot reach the broker would leave its thread and its sockets behind, at each try."""
+    with ExitStack() as on_failure:
+
+        def network(**config: Any) -> Any:
+            return on_failure.enter_context(closing(KafkaNetClient(**config)))
+
+        client = kind(kafka_client=network, **options)
+        on_failure.pop_all()
+    return client
+
+
 class Broker:
     def __init__(self, address: str, settings: KafkaSettings) -> None:
         self.address, self.settings = address, settings
+        self.timeout_ms = round(1000 * settings.timeout_s)
         servers = [server.strip() for server in address.split(",")]
-        if not all(re.fullmatch(r"([\w.-]+|\[[\w:]+\]):\d{1,5}", server) for server in servers):
-            raise RailstreamError("--kafka is HOST:PORT, or several with commas between them")
+        if not all(map(host_and_port, servers)):
+            raise RailstreamError("Kafka's address is HOST:PORT, or several with commas between them")
         self._last_error = _LastError()
         self._options = {"bootstrap_servers": servers, **settings.client_options()}
 
@@ -69,7 +84,7 @@ class Broker:
 
     def admin(self) -> Any:
         options = {name: value for name, value in self._options.items() if name != "metrics_enabled"}
-        return closing(kafka.KafkaAdminClient(**options))
+        return closing(_connected(kafka.KafkaAdminClient, **options))
 
     def consumer(self, **options: Any) -> Any:
         defaults = {
@@ -81,20 +96,20 @@ class Broker:
             "receive_message_max_bytes": 2**31 - 1,
             "fetch_max_wait_ms": 100,
         }
-        return kafka.KafkaConsumer(**self._options | defaults | options)
+        return _connected(kafka.KafkaConsumer, **self._options | defaults | options)
 
     def producer(self) -> Any:
         idempotent = (self.settings.version or _IDEMPOTENCE_FROM) >= _IDEMPOTENCE_FROM
-        timeout_ms = round(1000 * self.settings.timeout_s)
-        return kafka.KafkaProducer(
+        return _connected(
+            kafka.KafkaProducer,
             **self._options,
             enable_idempotence=idempotent,
             max_in_flight_requests_per_connection=5 if idempotent else 1,
             batch_size=1 << 18,
             linger_ms=5,
-            max_block_ms=timeout_ms,
-            request_timeout_ms=timeout_ms,
-            delivery_timeout_ms=2 * timeout_ms,
+            max_block_ms=self.timeout_ms,
+            request_timeout_ms=self.timeout_ms,
+            delivery_timeout_ms=2 * self.timeout_ms,
         )
 
     def read(self, topic: str, partitions: Sequence[int], rounds: int = 1) -> Generator[Any, None, None]:
@@ -104,17 +119,16 @@ class Broker:
         with closing(self.consumer()) as consumer:
             places = [kafka.TopicPartition(topic, number) for number in partitions]
             consumer.assign(places)
-            timeout_ms = round(1000 * self.settings.timeout_s)
-            reached = consumer.beginning_offsets(places, timeout_ms)
+            reached = consumer.beginning_offsets(places, self.timeout_ms)
             for place, offset in reached.items():
                 consumer.seek(place, offset)
             for _ in range(rounds):
-                ends, heard = consumer.end_offsets(places, timeout_ms), time.monotonic()
+                ends, heard = consumer.end_offsets(places, self.timeout_ms), time.monotonic()
                 while any(reached[place] < end for place, end in ends.items()):
                     for records in consumer.poll(100).values():
                         yield from records
                         heard = time.monotonic()
-                    reached = {place: consumer.position(place, timeout_ms) or 0 for place in places}
+                    reached = {place: consumer.position(place, self.timeout_ms) or 0 for place in places}
                     if time.monotonic() - heard > self.settings.timeout_s:
                         raise errors.KafkaTimeoutError(f"no answer while reading {topic}")
 
@@ -145,5 +159,8 @@ class Sender:
         self._futures, self._bytes = [], 0
 
     def close(self) -> None:
-        with suppress(errors.KafkaError):
+        try:
             self._producer.close(timeout=0)
+        except errors.KafkaError:
+            # With records unsent, kafka-python raises before it has closed anything, and goes on sending them.
+            self._producer._sender.force_close()
