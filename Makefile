@@ -22,6 +22,7 @@ lint: $(READY)  ## Check style, types and the direction of imports
 	$(BIN)/lint-imports --no-logo
 
 bench: $(READY) $(OLD_KAFKA)  ## Run the benchmarks
+	$(BIN)/pip install --quiet rfcnt==0.6.1 typhoon-rainflow==0.2.5
 	RAILSTREAM_TEST_OLD_KAFKA=$(abspath $(OLD_KAFKA)) $(BIN)/python -m benchmarks
 
 lock:  ## Pin every dependency again; needs uv

@@ -170,7 +170,7 @@ class Health(Result):
     noise_mpa: float | None
     baseline_mpa: float | None
     lines: list[dict[str, float]] = field(default_factory=list)
-    """The interference that is being subtracted: `supply_hz`, `order`, `hz` as sampled, and amplitude `mpa`."""
+    """The interference that is being subtracted. See docs/interference.md."""
     spectra: dict[str, Any] | None = None
     """Amplitudes at rest in steps of `step_hz`: `before_mpa` and `after_mpa` the subtraction."""
 

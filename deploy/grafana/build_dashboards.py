@@ -148,7 +148,12 @@ def section():
             **SCIENTIFIC,
         ),
         over_time("β", 'last("beta") AS "β", last("beta_target") AS "target"', decimals=2),
-        over_time("Sensor", 'min("usable") AS "usable share", max("noise_mpa") AS "noise, MPa"', "health"),
+        over_time(
+            "Sensor",
+            'min("usable") AS "usable share", max("noise_mpa") AS "noise, MPa", '
+            'max("interference_mpa") AS "interference, MPa"',
+            "health",
+        ),
         spectrum("cycles", "Cycles by range, MPa", custom={"scaleDistribution": {"type": "log", "log": 10}}),
         spectrum("damage", "Damage by range, MPa", **SCIENTIFIC),
         over_time(

@@ -26,6 +26,7 @@ class Pairing:
         self._waiting = Trains.none()
         self._passages = np.zeros(0, np.int64), np.zeros(0)  # time, and range or NaN if it was cut
         self._decided_ns: int | None = None
+        self._matched_ns = 0
 
     def note(self, passage: Passage) -> None:
         times, ranges = self._passages
@@ -84,10 +85,14 @@ class Pairing:
         if since_ns is None or not 0 < start_ns - since_ns <= ledger.bridge.max_silence_hours * HOUR_S * NS:
             since_ns = start_ns
         holes = ledger.gauged.holes(since_ns + shift_ns, end_ns + shift_ns)
-        if match is not None or not holes or holes[-1][0] > start_ns + shift_ns or holes[-1][1] < end_ns + shift_ns:
+        first_ns, last_ns, covered_s = start_ns + shift_ns, end_ns + shift_ns, 0.0
+        if match is not None:
             return []
-        first_ns, last_ns = holes[-1]
-        covered_s = sum(stop - first for first, stop in ledger.filled.holes(first_ns, last_ns)) / NS
+        if holes and holes[-1][0] <= first_ns and holes[-1][1] >= last_ns:
+            first_ns, last_ns = holes[-1]
+            covered_s = sum(stop - first for first, stop in ledger.filled.holes(first_ns, last_ns)) / NS
+        elif not self._logger_slept(first_ns, last_ns, predicted_mpa):
+            return []
         ledger.filled.add(first_ns, last_ns)
         ledger.counts.filled_passages += 1
         heads = episode.trains.heads.copy()
@@ -103,6 +108,15 @@ class Pairing:
             ratio[0] if ratio else 1.0,
         )
 
+    def _logger_slept(self, start_ns: int, end_ns: int, predicted_mpa: float) -> bool:
+        """A triggered logger's silence counts as covered, but this train should have woken it."""
+        bridge, times = self.ledger.bridge, np.append(self._passages[0], self._matched_ns)
+        reach_ns = round(bridge.axles.max_clock_offset_s * NS) + _SETTLING_NS
+        recorded = ((times > start_ns - reach_ns) & (times < end_ns + reach_ns)).any()
+        heavy = predicted_mpa >= _LEAST_PREDICTED * bridge.detection.min_peak_mpa
+        in_step = self.ledger.ratio.matched >= _CALIBRATING_MATCHES  # or a wrong clock would count each train twice
+        return bridge.recording == "triggered" and heavy and in_step and not recorded
+
     def _match(self, start_ns: int, travel_s: float) -> float | None:
         """The range of the train's passage, which is then taken; NaN if that was cut."""
         times, ranges = self._passages
@@ -111,6 +125,7 @@ class Pairing:
         chosen = self._offset.choose(differences_s[near].tolist(), travel_s)
         if chosen is None:
             return None
+        self._matched_ns = int(times[near[chosen]])
         self._passages = np.delete(times, near[chosen]), np.delete(ranges, near[chosen])
         return float(ranges[near[chosen]])
 
@@ -120,8 +135,10 @@ class Pairing:
             "waiting": self._waiting.save(),
             "passages": self._passages,
             "decided_ns": self._decided_ns,
+            "matched_ns": self._matched_ns,
         }
 
     def load(self, saved: dict[str, Any]) -> None:
         self._offset, self._waiting = Offset(saved["votes"]), Trains.restore(saved["waiting"])
         self._passages, self._decided_ns = tuple(saved["passages"]), saved["decided_ns"]
+        self._matched_ns = saved["matched_ns"]

@@ -176,7 +176,7 @@ class Stream:
         self._runs.remove(run)
         results = self._drain(run, impatient=True) + self._settle(run, closing=True)
         if self.envelope_ns:
-            results += run.envelope(run.next_ns + 1)
+            results += run.envelope(run.time_ns(run.taken + 1) + 1)  # clear of an edge that the last sample closed
         self._zeros = [*self._zeros, run.zeros()][-_MOST_RUNS:]
         return results
 

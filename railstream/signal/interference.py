@@ -164,8 +164,12 @@ class Interference:
         orders, levels = self._orders, self._levels
         supplies = self.lines.supplies
         hz = orders * self._hz_per_step * supplies["step"].repeat(supplies["stop"] - supplies["first"])
-        columns = ((hz / orders).round(3), orders.astype(int), combs.sampled_hz(hz, self._rate_hz).round(2))
-        names = [{"supply_hz": a, "order": b, "hz": c} for a, b, c in zip(*(c.tolist() for c in columns), strict=True)]
+        nominal_hz = supplies["nominal_hz"].repeat(supplies["stop"] - supplies["first"])
+        columns = (nominal_hz, (hz / orders).round(3), orders.astype(int), combs.sampled_hz(hz, self._rate_hz).round(2))
+        names = [
+            dict(zip(("nominal_hz", "supply_hz", "order", "hz"), one, strict=True))
+            for one in zip(*(c.tolist() for c in columns), strict=True)
+        ]
         sizes = np.hypot(levels[:, REAL], levels[:, IMAG])
         sizes = np.where(sizes**2 > 9 * levels[:, VARIANCE], sizes, 0).round(3).T.tolist()
         lines = [[name | {"mpa": mpa} for name, mpa in zip(names, own, strict=True) if mpa] for own in sizes]

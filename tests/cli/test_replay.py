@@ -79,6 +79,17 @@ def test_an_interrupted_replay_resumes(tmp_path, whole, monkeypatch):
     assert fed[5] == fed[4] and dump(tmp_path / "out") == dump(tmp_path / "whole")
 
 
+def test_bridges_counted_side_by_side_equal_each_alone(tmp_path, whole, monkeypatch):
+    monkeypatch.setattr(replay, "_COMMIT_EVERY_S", 0)
+    monkeypatch.setattr("railstream.recordings.text._CHUNK_BYTES", 50_000)
+    monkeypatch.setattr("railstream.recordings.playback._WORTH_A_THREAD_BYTES", 0)
+    own = 'gauge = [{id = "S1"}]\nsection = [{id = "S1", gauges = "S1", curve = {detail = 71}}]'
+    (tmp_path / "site.toml").write_text("".join(f'[[bridge]]\nid = "{n}"\nfiles = "{n}.csv"\n{own}\n' for n in "abcde"))
+    files = [write(tmp_path / "many" / f"{name}.csv") for name in "abcde"]
+    found = cli("replay", *files, "--site", tmp_path / "site.toml", "--json").json
+    assert found["sections"] == [whole[0] | {"bridge": name} for name in "abcde"] and not found["warnings"]
+
+
 def test_mistakes_leave_the_store_as_it_was(tmp_path, whole):
     (tmp_path / "empty.csv").touch()
     (tmp_path / "bad.toml").write_text("[[brigde]]")

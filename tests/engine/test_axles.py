@@ -225,6 +225,26 @@ def test_axles_fill_an_outage_and_nothing_counts_twice(both, outage):
     assert 0.96 * 6 * HOUR_S < status.covered_s <= 6 * HOUR_S
 
 
+@pytest.mark.parametrize("clock_off_hours", [0, 0.6])
+def test_axles_fill_a_triggered_loggers_short_outage_unless_its_clock_is_wrong(clock_off_hours):
+    campaign, settings, readings = simulated(9, triggered=True)
+    hours = {
+        one: (one.start_ns - campaign.start_ns) / NS / HOUR_S for one in readings if not isinstance(one, AxleFrame)
+    }
+    lost = [one for one, hour in hours.items() if 6.2 <= hour < 8]
+    kept = [
+        replace(one, start_ns=one.start_ns + round(clock_off_hours * HOUR_S) * NS) if one in hours else one
+        for one in readings
+        if one not in lost
+    ]
+    status = run(settings, sorted(kept, key=lambda one: one.end_ns)).status
+    if clock_off_hours:
+        assert status.axles["filled"] <= sum(one.time_s < clock_off_hours * HOUR_S for one in campaign.crossings)
+    else:
+        assert len(lost) > 10 and len(lost) - 2 <= status.axles["filled"] <= len(lost)
+        assert status.passages == len(campaign.crossings) - len(lost) + status.axles["filled"]
+
+
 def test_a_loss_of_stiffness_is_flagged_within_fifty_trains():
     campaign, settings, readings = simulated(22, triggered=True)
     change_ns = campaign.start_ns + round(campaign.crossings[150].time_s - 5) * NS

@@ -192,3 +192,9 @@ def test_intervals_stay_bounded_and_keep_a_long_outage_open():
             intervals.add(10 * n, 10 * n + 5)
     assert len(intervals.edges) <= 2 * MAX_INTERVALS
     assert intervals.holes(0, 600) == [(95, 500)]
+
+
+def test_the_last_envelope_of_a_record_overwrites_no_other():
+    record = frame(humps(20, [(12, 4, 50)], 600), -1e-9, 600, ends_record=True)
+    by_time = {one.time_ns: one.high_mpa[0] for one in run(bridge(), record, envelope_s=10).of("envelope")}
+    assert max(by_time.values()) == pytest.approx(50, abs=0.1)

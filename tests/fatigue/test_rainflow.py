@@ -125,3 +125,17 @@ def test_published_classed_count(data):
     closed = Rainflow().feed(classes)
     large = closed.range[closed.range > 100]
     assert (1e-7 * (large / 2000) ** 5).sum() == pytest.approx(expected["damage"], rel=1e-3)
+
+
+@pytest.mark.parametrize("resolution", [1e-9, 0.1, 1.0], ids=["fine", "with ties", "mostly ties"])
+@pytest.mark.parametrize("walk", [False, True])
+def test_long_signals_whole_and_in_pieces_equal_the_rainflow_package(resolution, walk):
+    random = np.random.default_rng(7)
+    values = random.standard_normal(30_000)
+    values = np.round((values.cumsum() if walk else values) / resolution)
+    expected = Counter()
+    for size, mean, weight, _, _ in peer.extract_cycles(values):
+        expected[size, mean] += weight
+    holed, counter = np.insert(values, random.integers(0, len(values), 300), np.nan), Rainflow()
+    pieces = [counter.feed(piece) for piece in np.split(holed, np.sort(random.integers(0, len(holed), 20)))]
+    assert table(count(values)) == table(join(*pieces, counter.open_cycles())) == dict(expected)

@@ -23,7 +23,7 @@ def test_the_demo_raises_the_rate_alert_and_reports_it(tmp_path, browser):
 
     browser.get((tmp_path / "report.html").as_uri())
     captions = drawn(browser)
-    assert len(captions) == browser.page_source.count("<figure>") == 42
+    assert len(captions) == browser.page_source.count("<figure>") == 44
     assert captions.count("β in the years to come") == captions.count("Return levels") == 3
     assert "Simulated data" in browser.page_source and "unusual_rate" in browser.find_element("id", "alerts").text
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
@@ -33,6 +33,6 @@ def test_the_demo_raises_the_rate_alert_and_reports_it(tmp_path, browser):
 def test_a_name_with_markup_stays_text(tmp_path, browser):
     cli("replay", write(tmp_path / "a.csv", heading=f"{MARKUP} (um/m)"), "--out", tmp_path / "out", "--bridge", MARKUP)
     browser.get((tmp_path / "out/report.html").as_uri())
-    assert len(drawn(browser)) == 5
+    assert len(drawn(browser)) == 6
     assert MARKUP in browser.find_element("id", "verdict").text and MARKUP in browser.title
     assert browser.find_elements("tag name", "img") == browser.get_log("browser") == []

@@ -1,11 +1,12 @@
 """Results as InfluxDB points. A result always gives the same series and time, so a repeat overwrites."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from influxdb_client import Point
 
-from railstream.results import Envelope, Histogram, Outlook, Result, Status, Traffic
+from railstream.results import Envelope, Health, Histogram, Outlook, Result, Status, Traffic
 from railstream.traffic.statistics import CLASS_KN
 
 # Besides bridge and section. All else is a field.
@@ -67,6 +68,11 @@ def lines(result: Result) -> Iterator[str]:
             fields |= _status_fields(result)
         elif isinstance(result, Outlook):
             fields |= _outlook_fields(result)
+        elif isinstance(result, Health):
+            fields["interference_mpa"] = math.hypot(*(line["mpa"] for line in result.lines))
+            for line in result.lines:
+                own = {"nominal_hz": f"{line['nominal_hz']:g}", "order": f"{line['order']:02d}"}
+                yield _line("interference", result, own, {name: line[name] for name in ("supply_hz", "hz", "mpa")})
         elif isinstance(result, Traffic):
             fields |= {
                 "equivalent_axle_kn": result.equivalent_axle_kn.get("welded"),
