@@ -13,7 +13,7 @@ from railstream.fatigue import curves
 from railstream.fatigue.concrete import Concrete
 from railstream.fatigue.laminate import Laminate
 from railstream.fatigue.material import AnyCurve
-from railstream.fatigue.rainflow import Cycles
+from railstream.fatigue.rainflow import Cycles, join
 from railstream.jit import Floats
 from railstream.reliability import damage, quadrature, solvers
 from railstream.reliability.distributions import ONE, Distribution, Lognormal, Normal, Reciprocal
@@ -23,6 +23,7 @@ _TINY = 1e-12
 _FORM_TOLERANCE = 0.1
 _LARGEST_ERROR = 0.1
 _CHECK_SAMPLES = 20_000
+_AT_REST = Cycles(np.zeros(1), np.zeros(1), np.ones(1))
 _PRIOR_ON_MEAN_BARS = 10 ** (6 - damage.LOG_N)  # the mean curve's damage over the design curve's, at most
 
 Values = Mapping[str, Floats]
@@ -75,9 +76,10 @@ class LimitState:
 
     def _miner(self, cycles: Cycles) -> Callable[[Floats], Floats]:
         """Miner's sum with the prior damage, as a function of the stress scale."""
-        cycles = self.acting(cycles)
         if isinstance(self.curve, Concrete):
-            return damage.crushing(replace(self.curve, dutch=False, gamma_c=1.0), cycles)
+            # The permanent stress may crush it, even where no cycle was counted.
+            return damage.crushing(replace(self.curve, dutch=False, gamma_c=1.0), self.acting(join(cycles, _AT_REST)))
+        cycles = self.acting(cycles)
         if self.model == "houtenbos":
             return damage.miner(damage.MEAN_BARS, cycles, self.prior_damage * _PRIOR_ON_MEAN_BARS)
         return damage.miner(self._sn, cycles, self.prior_damage)

@@ -17,8 +17,8 @@ _KEYS = {
     "custom": (("detail",), ("slopes", "knee_cycles", "reference_cycles", "cutoff_cycles")),
     "concrete": (("fck_mpa",), ("rule", "age_days", "cement")),
     "ribbed": (
-        ("hardness_hv", "root_radius_mm", "kt"),
-        ("stress_ratio", "crack_sites", "fatigue_limit_mpa", "microplasticity", "yield_mpa"),
+        ("hardness_hv", "root_radius_mm", "kt", "yield_mpa"),
+        ("stress_ratio", "crack_sites", "fatigue_limit_mpa", "microplasticity"),
     ),
     "laminate": (("tension", "compression", "rays"), ("diagram", "interpolation")),
 }
@@ -131,6 +131,8 @@ class Slab(Settings):
         first, second = self.levels_mm.values()
         if abs(first - second) < 10:
             raise ValueError("the two levels must be at least 10 mm apart")
+        if min(first, second) < -self.height_mm:
+            raise ValueError("'levels_mm' are below the soffit, and one of these lies above the slab")
         if self.cover_mm >= self.height_mm / 2:
             raise ValueError("'cover_mm' is from the soffit to the bars' centre, and less than half the height")
         if (self.residual_crack_mm is None) != (self.bond_length_mm is None):

@@ -18,6 +18,7 @@ SITE_FORMAT = 1
 
 _OWN_MODELS = {"concrete": "houtenbos-concrete", "ribbed": "grigoriou", "laminate": "hjorth-boysen"}
 _STIFFEST_CONCRETE_GPA = 100
+_CONCRETE_DETECTION = {"min_peak_mpa": 0.3, "gate_mpa": 0.15, "rest_band_mpa": 0.08}  # the strains of steel's defaults
 
 
 class Gauge(Settings):
@@ -175,6 +176,8 @@ class Section(Settings):
             kind == "laminate" or (self.slab and self.slab.bond_length_mm)
         ) and "permanent_mpa" not in self.model_fields_set:
             raise ValueError("state 'permanent_mpa', even if it is 0: the damage depends on it")
+        if abs(self.permanent_mpa) >= (self.curve.yield_mpa or math.inf):
+            raise ValueError("'permanent_mpa' alone yields the bars")
         if kind not in ("concrete", "laminate"):
             return self
         if self.gauges and "modulus_gpa" not in self.model_fields_set:
@@ -249,6 +252,21 @@ class Bridge(Settings):
         return self
 
     @model_validator(mode="after")
+    def _detection_suits_concrete(self) -> Self:
+        """Under steel's defaults whole trains would do no damage, or be no passage. All sections share the settings."""
+        concrete = [section for section in self.section if section.curve.kind == "concrete"]
+        needed = dict(_CONCRETE_DETECTION)
+        if not any(section.gauges for section in concrete):
+            del needed["rest_band_mpa"]
+        if concrete and needed.keys() - self.detection.model_fields_set:
+            example = ", ".join(f"{key} = {value}" for key, value in needed.items())
+            raise ValueError(
+                f"the default detection suits steel, and would lose the small stresses of '{concrete[0].id}'; "
+                f"state it for the bridge, such as detection = {{ {example} }}"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _gauges_reach_a_laminates_strength(self) -> Self:
         """Or an overload would be set aside as a broken gauge."""
         reach = {gauge.id: gauge.max_microstrain for gauge in self.gauge}
@@ -256,9 +274,8 @@ class Bridge(Settings):
             if section.gauges and section.curve.tension and section.curve.compression:
                 strength_mpa = max(section.curve.tension.mean_mpa, section.curve.compression.mean_mpa)
                 factor = section.stress_concentration * sum(map(abs, section.gauges.values()))
-                if min(map(reach.__getitem__, section.gauges)) < (
-                    needed := 1000 * strength_mpa / section.modulus_gpa / factor
-                ):
+                needed = 1000 * strength_mpa / section.modulus_gpa / factor
+                if min(reach[name] for name in section.gauges) < needed:
                     raise ValueError(
                         f"the gauges of '{section.id}' need a max_microstrain of at least {math.ceil(needed)},"
                         " where it breaks"

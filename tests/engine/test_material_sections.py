@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from railstream.engine.bridge import Engine
 from railstream.engine.outlook import outlook
@@ -21,13 +22,17 @@ from tests.support import NO_FILTER, bridge, cut, frame, humps, run
 
 CONCRETE = {"curve": {"kind": "concrete", "fck_mpa": 40, "gamma_mf": 1.5}, "permanent_mpa": -9, "modulus_gpa": 35}
 LAMINATE = {"curve": DECK.curve.model_dump(exclude_none=True), "permanent_mpa": 150, "modulus_gpa": 120}
-RIBBED = {"curve": {"kind": "ribbed", **vars(BAR), "microplasticity": True}, "permanent_mpa": 35}
+RIBBED = {"curve": {"kind": "ribbed", **vars(BAR), "yield_mpa": 550, "microplasticity": True}, "permanent_mpa": 35}
 SLAB = {"levels_mm": {"a": 20, "b": 120}, "height_mm": 340, "cover_mm": 40, "bars_mm2_per_m": 1608, "concrete_gpa": 35}
 CRACKED = {"stress_in": "bars", "width_mm": 1000, "depth_mm": 500, "bars_mm2": 8000, "modular_ratio": 6}
 
 
+FINE = {"min_peak_mpa": 0.3, "gate_mpa": 0.15, "rest_band_mpa": 0.08}
+
+
 def site(section, **more):
-    return bridge(section=section, filter=NO_FILTER, passages_per_day=100, **more)
+    detection = FINE if section["curve"]["kind"] == "concrete" else {}
+    return bridge(section=section, filter=NO_FILTER, passages_per_day=100, detection=detection, **more)
 
 
 def trains(*heights):
@@ -39,6 +44,20 @@ def test_concrete_from_a_gauge_by_hand():
     by_hand = [3 * 10 ** (-14 * (1 - 16 / strength) / np.sqrt(7 / 16)) for strength in (36, 24)]
     assert [status.damage, status.design_damage] == pytest.approx(by_hand, rel=0.01)
     assert 2 < status.beta < 4 and status.equivalent_range_mpa is None and len(status.warnings) == 1
+
+
+def test_concrete_is_not_counted_with_the_detection_of_steel():
+    with pytest.raises(ValueError, match=r"min_peak_mpa = 0.3, gate_mpa = 0.15, rest_band_mpa = 0.08"):
+        bridge(section=CONCRETE, detection={"min_peak_mpa": 0.3})
+    status = run(site(CONCRETE), trains(-0.9, -0.9)).status
+    assert (status.passages, status.cycles) == (2, 2)
+
+
+def test_concrete_without_cycles_may_still_be_crushed():
+    quiet = bridge(section=CONCRETE | {"permanent_mpa": -20}, detection=FINE, min_covered_hours=0.001)
+    log_sd, strengths = np.sqrt(np.log(1.04)), stats.norm(1.137, 0.086)
+    crushed = strengths.expect(lambda s: stats.norm.sf(np.log(36 * s / 20), -(log_sd**2) / 2, log_sd), lb=0.5, ub=2)
+    assert run(quiet, trains()).status.beta == pytest.approx(stats.norm.isf(crushed), abs=0.02)
 
 
 def test_a_laminate_from_a_gauge_by_hand():
@@ -95,7 +114,7 @@ def test_a_slab_closes_its_cracks():
     [(CONCRETE, -30), (LAMINATE, 900), ({"curve": {"kind": "rebar", "yield_mpa": 500}, "permanent_mpa": 200}, 320)],
 )
 def test_a_stress_beyond_the_strength_ends_the_life_and_the_figures(section, size):
-    outcome = run(site(section, detection={"max_jump_mpa": 100}), trains(size / 4, size))
+    outcome = run(site(section), trains(size / 4, size))
     status, ledger = outcome.status, outcome.engine.ledgers["S1"]
     assert status.overstressed_cycles == 1 and status.firing["damage"] == "critical"
     assert status.beta is status.damage_per_year is outlook(ledger, status).reliability is None
@@ -113,7 +132,7 @@ def test_a_stress_beyond_the_strength_ends_the_life_and_the_figures(section, siz
     ],
 )
 def test_cycles_outside_a_models_range_are_flagged(section, size, words):
-    assert words in run(site(section, detection={"max_jump_mpa": 100}), trains(size)).status.warnings[-1]
+    assert words in run(site(section), trains(size)).status.warnings[-1]
 
 
 def test_safe_life_follows_the_remaining_life_and_an_inspection_must_be_in_the_record():
@@ -134,7 +153,7 @@ def test_computed_stresses_carry_the_errors_of_each_axle_as_the_study_does(span_
     ):
         line = {"spans_m": [span_m], "cracked": CRACKED | {"stress_in": case["material"]}}
         ledger = Engine(
-            Bridge(id="b", detector=[{"id": "d"}], section=[section | {"id": "s", "influence": line}])
+            Bridge(id="b", detector=[{"id": "d"}], detection=FINE, section=[section | {"id": "s", "influence": line}])
         ).ledgers["s"]
         designed = scaled(ledger.code_cycles, case["mpa_per_knm"] / abs(ledger.section.influence.cracked.mpa_per_knm))
         state = limit_state(ledger, Evidence(1.0))
@@ -171,6 +190,9 @@ def test_the_dynamics_of_each_lorry():
         (LAMINATE | {"reliability": {"variables": {"log_k_3": {"cov": 0}}}}, "no variable 'log_k_3'"),
         ({"curve": {"kind": "laminate"}}, "'tension' is missing"),
         ({"curve": RIBBED["curve"] | {"hardness_hv": 200}}, "fitted to 265 HV"),
+        ({"curve": RIBBED["curve"] | {"yield_mpa": None}}, "'yield_mpa' is missing"),
+        (RIBBED | {"permanent_mpa": 900}, "alone yields"),
+        ({"curve": {"kind": "rebar"}, "slab": SLAB | {"levels_mm": {"a": -400, "b": 0}}}, "above the slab"),
         ({"curve": {"kind": "rebar"}, "slab": SLAB}, "leave 'gauges' out"),
         ({"curve": {"detail": 71}, "reliability": {"crack_free_on": "2025-01-01"}}, "'ribbed'"),
     ],

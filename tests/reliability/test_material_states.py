@@ -62,7 +62,7 @@ def test_a_laminate_against_monte_carlo_on_every_cycle(permanent):
 
 
 def test_a_ribbed_bar_without_other_scatter_has_the_size_effect_alone():
-    curve = Curve(kind="ribbed", hardness_hv=265, root_radius_mm=0.2, kt=2.795)
+    curve = Curve(kind="ribbed", yield_mpa=550, hardness_hv=265, root_radius_mm=0.2, kt=2.795)
     own, rules = state("grigoriou", curve, stress_cov=0), material.of_curve(curve)
     cycles = Cycles(np.array([own.curve.range_mpa(1e7)]), np.zeros(1), np.array([7e6]))
     assert own.beta(cycles) == pytest.approx(stats.norm.isf(cracked(0.7)), abs=0.03)
