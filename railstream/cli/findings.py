@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 from railstream.errors import RailstreamError
 
 if TYPE_CHECKING:
-    from railstream.report.study_views import View
+    from railstream.report.views import View
 
 
-def check_out(out: Path | None) -> None:
-    """Before the work, not after it."""
-    if out is not None and (out.is_dir() or not out.parent.is_dir()):
-        raise RailstreamError(f"--out is a file in a folder that exists, and {out} is not")
+def check_out(out: Path | None, *other_suffixes: str) -> None:
+    """Before the work, not after it. The suffix keeps a slip from writing a page over the input."""
+    suffixes = (".html", *other_suffixes)
+    if out is not None and (out.suffix.lower() not in suffixes or out.is_dir() or not out.parent.is_dir()):
+        raise RailstreamError(f"--out is a {' or '.join(suffixes)} file in a folder that exists, and {out} is not")
 
 
 def show(view: "View", found: Mapping[str, Any], warnings: Sequence[str], out: Path | None, as_json: bool) -> None:

@@ -28,16 +28,17 @@ def fit_sn(
     from railstream.fatigue.fitting import Specimens
     from railstream.recordings.specimens import read_specimens
     from railstream.recordings.table import ReadOptions
-    from railstream.report import study_views
+    from railstream.report import specimen_views
     from railstream.studies import specimens
 
-    if ratio is not None and not abs(ratio - 1) > 0:
+    findings.check_out(out)
+    if ratio == 1:
         raise RailstreamError("--ratio is the least over the greatest stress of a cycle, and not 1")
     tests = read_specimens(file, ReadOptions(decimal=decimal))
     if isinstance(tests, Specimens):
-        view = study_views.sn_fit(found := specimens.of_fatigue(tests, ratio), tests)
+        view = specimen_views.sn_fit(found := specimens.of_fatigue(tests, ratio), tests)
     elif ratio is not None:
         raise RailstreamError("--ratio does not apply to static strengths")
     else:
-        view = study_views.strength_fit(found := specimens.of_strengths(tests), tests)
+        view = specimen_views.strength_fit(found := specimens.of_strengths(tests), tests)
     findings.show(view, found, found["warnings"], out, as_json)

@@ -65,7 +65,6 @@ def road_lambda(
     aadht: Annotated[
         list[float] | None, typer.Option(help="Lorries a day in both directions; may be repeated.")
     ] = None,
-    detail: Annotated[float, typer.Option(help="The detail category. It sets the section, and not β.")] = 80.0,
     lorry_kn: Annotated[float, typer.Option(help="Qm1 in the Eurocode's λ2; this is Sweden's.")] = 410.0,
     lambda_max: Annotated[float | None, typer.Option(help="The cap on the Eurocode's λ.")] = None,
     target: Target = None,
@@ -89,19 +88,13 @@ def road_lambda(
     beams = {name: spans_of(name) for name in span or (f"leander-{letter}" for letter in LEANDER_BEAMS_M)}
     for spans_m in beams.values():
         within("a span of --span", spans_m, 1, 200, 30)
-    for flag, value, least, greatest in (
-        ("--detail", detail, 1, 2000),
-        ("--lorry-kn", lorry_kn, 35, 2000),
-        ("--lambda-max", lambda_max, 0.5, 10),
-    ):
-        within(flag, None if value is None else [value], least, greatest, 1)
-    volumes, aim = (
-        within("--aadht", aadht, 50, 24_000, 20) or road_lambda.AADHT,
-        target_beta(target, road_lambda.TARGET_BETA),
-    )
+    within("--lorry-kn", lorry_kn, 35, 2000)
+    within("--lambda-max", lambda_max, 0.5, 10)
+    volumes = within("--aadht", aadht, 50, 24_000, 20) or road_lambda.AADHT
+    aim = target_beta(target, road_lambda.TARGET_BETA)
     real = Inputs(True, paths, traffic, site_file, bridge, track).traffic("flm4", needs_rate=False)
     with output.progress("Calibrating", 1) as advance:
-        found = road_lambda.study(real, beams, volumes, detail, lorry_kn, lambda_max, aim, advance)
+        found = road_lambda.study(real, beams, volumes, lorry_kn, lambda_max, aim, advance)
     uncapped = ["The Eurocode's λ is not capped, so its β is too high for heavy traffic: state --lambda-max."]
     findings.show(study_views.road_lambda(found), found, real.notes + uncapped * (not lambda_max), out, as_json)
 
@@ -128,10 +121,8 @@ def load_factor(
     findings.check_out(out)
     spans, aim = within("--span", span, 0.5, 200) or load_factor.SPANS_M, target_beta(target, load_factor.TARGET_BETA)
     inputs = Inputs(False, paths, traffic, site_file, bridge, track, passages_per_day)
-    code, real = (
-        inputs.fleet(mix),
-        inputs.traffic(mix) if paths or traffic or passages_per_day or track is not None else None,
-    )
+    code = inputs.fleet(mix)
+    real = inputs.traffic(mix) if paths or traffic or passages_per_day or track is not None else None
     with output.progress("Calibrating", 1) as advance:
         found = load_factor.study(code, real, spans, aim, advance)
     assumed = (
@@ -176,6 +167,9 @@ def laminate(
     across: Annotated[
         float | None, typer.Option(metavar="M", help="The line runs across the road, with the lane's centre here.")
     ] = None,
+    span: Annotated[
+        list[float] | None, typer.Option(metavar="M", help="Also with the beam scaled to this span; may be repeated.")
+    ] = None,
     annual_beta: Annotated[
         list[float] | None, typer.Option(help="The target in the last year; 4.8 and 5.2 if not given.")
     ] = None,
@@ -189,7 +183,7 @@ def laminate(
     """A laminate's section for a target β under road traffic, and its partial factors (Hjorth and Boysen)."""
     from railstream.cli import output
     from railstream.cli.loads import one_section
-    from railstream.report import study_views
+    from railstream.report import laminate_views
     from railstream.studies import laminate
 
     findings.check_out(out)
@@ -198,16 +192,19 @@ def laminate(
         raise RailstreamError("name the section with --section")
     if owner.service_years < 2:
         raise RailstreamError("an annual β needs a service life of at least 2 years")
-    within("--across", None if across is None else [across], -1e4, 1e4, 1)
+    within("--across", across, -1e4, 1e4)
+    if (spans := within("--span", span, 1, 200, 12)) and not (
+        across is None and own.influence and own.influence.spans_m
+    ):
+        raise RailstreamError("--span needs a beam with 'spans_m' that runs along the road")
     targets = within("--annual-beta", annual_beta, 3, 8, 5) or laminate.ANNUAL_TARGETS
     inputs = Inputs(True, paths, traffic, site_file, bridge, track, passages_per_day)
     real = inputs.traffic(mix)
     code = inputs.fleet(mix) if paths or traffic else real.fleet
     with output.progress("Calibrating", 1) as advance:
-        design = laminate.design_of(own, code, real, across, owner.service_years)
-        found = laminate.study(design, (own.influence and own.influence.modulus_mm3) or 0.0, targets, advance)
+        found = laminate.study(own, code, real, across, owner.service_years, targets, spans, advance)
     growth = ["The study takes the traffic as constant; the site's growth is left out."] * bool(owner.traffic_growth)
-    findings.show(study_views.laminate(found), found, real.notes + growth, out, as_json)
+    findings.show(laminate_views.laminate(found), found, real.notes + growth, out, as_json)
 
 
 @app.command()

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from railstream.traffic.scatter import Fleet
 
 _TRAFFIC = "The traffic"
+_LORRY_AXLES = 12
 
 Records = Annotated[list[Path] | None, typer.Argument(metavar="[PATH]...", help="Axle records, or folders of them.")]
 TrafficMix = Annotated[
@@ -33,10 +34,13 @@ Spans = Annotated[
 ]
 
 
-def within(flag: str, values: list[float] | None, least: float, greatest: float, most: int = 50) -> list[float]:
-    if not all(least <= value <= greatest for value in values or ()) or len(values or ()) > most:
-        raise RailstreamError(f"{flag} is from {least:g} to {greatest:g}, at most {most} times")
-    return sorted(set(values or ()))
+def within(flag: str, given: list[float] | float | None, least: float, greatest: float, most: int = 50) -> list[float]:
+    values = [] if given is None else given if isinstance(given, list) else [given]
+    if len(values) > most:
+        raise RailstreamError(f"{flag} is given at most {most} times")
+    for value in (value for value in values if not least <= value <= greatest):
+        raise RailstreamError(f"{flag} is from {least:g} to {greatest:g}, not {value:g}")
+    return sorted(set(values))
 
 
 def target_beta(text: str | None, default: float) -> float:
@@ -85,6 +89,7 @@ class Inputs:
         from railstream.studies.fleets import Traffic
         from railstream.traffic.load_models import DAYS_A_YEAR
 
+        within("--passages-per-day", self.per_day, 0.01, 100_000)
         if self.paths and self.traffic_mix:
             raise RailstreamError("give axle records or --traffic, not both")
         if self.paths:
@@ -122,6 +127,8 @@ class Inputs:
         with output.progress("Reading", sum(feed.recording.path.stat().st_size for feed in feeds)) as advance:
             trains = line_fit.weighed(bridge, place(feeds), found, advance)
         bridge = bridge.model_copy(update={"passages_per_day": self.per_day or bridge.passages_per_day})
+        if self.road and (trains.heads["axles"] > _LORRY_AXLES).sum() > len(trains) / 2:
+            raise RailstreamError(f"this study is for road traffic, and most of these have over {_LORRY_AXLES} axles")
         traffic = of_record(trains, bridge, self.track, needs_rate)
         traffic.notes.extend(
             [*found.problems(), *["Simulated data: these figures describe no real traffic."] * bridge.simulated]

@@ -17,7 +17,7 @@ def validate(
     from railstream.report import validation
     from railstream.studies.validation import sources
 
-    findings.check_out(out)
+    findings.check_out(out, ".md")
     with output.progress("Checking", 1) as advance:
         found = sources.validate(advance)
     view = validation.view(found)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from railstream.report.study_views import Found, Table, View
+from railstream.report.views import Found, Table, View
 
 
 def _cells(check: Found) -> list[str]:
@@ -33,7 +33,7 @@ def view(found: Found) -> View:
         ("Source", "What", "Why"), [list(one.values()) for one in found["unchecked"]], 3
     )
     note = (
-        f"{sum(one['agrees'] for one in expected)} of {len(expected)} published values are reproduced. The difference "
+        f"{sum(one['agrees'] for one in expected)} of {len(expected)} checks agree. The difference "
         "that is allowed is the rounding of the printed value, or more where the source rounds its inputs or samples."
     )
     return View("Validation", tables, notes=[note])

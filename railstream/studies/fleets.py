@@ -25,6 +25,7 @@ Advance = Callable[[float], None]
 """Is told of each share of the work that is done."""
 
 _INTERVALS = 100
+_MONTHLY_COV = Reliability().monthly_cov
 _LARGEST_RANGE = 16.0  # at this size the finest classes are under 1 % of it
 
 
@@ -40,6 +41,11 @@ class Traffic:
 def count_cov(counts: Floats) -> float:
     """Houtenbos's eq. G.17: the standard error of the mean count in equal intervals, over that mean."""
     return float(counts.std(ddof=1) / math.sqrt(len(counts)) / counts.mean())
+
+
+def yearly_cov(counts: Floats, covered_s: float) -> float:
+    """With months that scatter independently, as in Verdenius et al., eq. 11."""
+    return math.hypot(count_cov(counts), _MONTHLY_COV / math.sqrt(max(12 * covered_s / YEAR_S, 1)))
 
 
 def thinned(fleet: Fleet, most_axles: int) -> Fleet:
@@ -64,7 +70,7 @@ def of_record(trains: Trains, bridge: Bridge, track: int | None, needs_rate: boo
         raise RailstreamError(f"the records have no track {track}; they have {', '.join(map(str, tracks))}")
     pauses_s = np.diff(times_s)
     pauses_s[pauses_s > bridge.max_silence_hours * HOUR_S] = 0
-    covered_s, monthly_cov = float(pauses_s.sum()), Reliability().monthly_cov
+    covered_s = float(pauses_s.sum())
     covered_times_s = np.append(0, pauses_s.cumsum())
     trains = trains if track is None else trains.pick(np.flatnonzero(trains.heads["track"] == track))
     notes = [f"Traffic: {len(trains):,} recorded trains or vehicles in {duration_text(covered_s)}."]
@@ -73,7 +79,7 @@ def of_record(trains: Trains, bridge: Bridge, track: int | None, needs_rate: boo
     if untrusted := int((trains.heads["flag"] != 0).sum()):
         notes.append(f"{untrusted:,} of them are not trusted, and are replaced by trusted ones.")
     if bridge.passages_per_day or not needs_rate:
-        per_day, cov = bridge.passages_per_day or 1.0, math.hypot(monthly_cov, len(trains) ** -0.5)
+        per_day, cov = bridge.passages_per_day or 1.0, math.hypot(_MONTHLY_COV, len(trains) ** -0.5)
     elif covered_s < bridge.min_covered_hours * HOUR_S:
         raise RailstreamError(
             f"the records cover {duration_text(covered_s)}, and a yearly figure needs {bridge.min_covered_hours:g} h, "
@@ -82,9 +88,7 @@ def of_record(trains: Trains, bridge: Bridge, track: int | None, needs_rate: boo
     else:
         when_s = np.interp(trains.heads["time_ns"] / NS, times_s, covered_times_s)
         counts = np.histogram(when_s, _INTERVALS, (0, covered_s), weights=trains.heads["axles"])[0]
-        months = max(12 * covered_s / YEAR_S, 1)
-        per_day = len(trains) * DAY_S / covered_s
-        cov = math.hypot(count_cov(counts.astype(np.float64)), monthly_cov / math.sqrt(months))
+        per_day, cov = len(trains) * DAY_S / covered_s, yearly_cov(counts.astype(np.float64), covered_s)
     each = np.full(len(trains), per_day * YEAR_S / DAY_S / len(trains))
     fleet = thinned(Fleet(trains, each, bridge.axles.traffic == "road"), MOST_AXLES)
     if len(fleet.trains) < len(trains):

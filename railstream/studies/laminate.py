@@ -1,7 +1,7 @@
 """Hjorth and Boysen (2015), chapters 6 and 7: a laminate's section for a target β, and the factors that lead to it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,9 +13,8 @@ from railstream.fatigue import material
 from railstream.fatigue.material import scaled
 from railstream.fatigue.rainflow import Cycles
 from railstream.jit import Floats
-from railstream.reliability import solvers
 from railstream.reliability.distributions import ONE, Distribution, Lognormal, Normal
-from railstream.reliability.limit_state import LimitState
+from railstream.reliability.limit_state import LimitState, beyond, stated
 from railstream.reliability.variables import Evidence, variables
 from railstream.site.materials import Curve
 from railstream.site.model import Section
@@ -29,6 +28,7 @@ _GROSS_WEIGHT_SD_KN, _POSITION_SD_M, _WHEELS_APART_M = 49.0, 0.24, 2.0
 _LORRIES = 1 << 17
 _WIDENING = 1.5  # the damage is in the tails, so those are drawn more often and weighed back
 _STEP = 0.01
+_HALF_MINER = 0.5  # section 7.4
 
 
 def randomised(traffic: Traffic) -> tuple[Fleet, Floats]:
@@ -69,6 +69,8 @@ class Design:
     nominal_year: Cycles
     """For the design equation: the load model as the code gives it."""
     years: float
+    modulus_mm3: float
+    """At a scale of 1."""
 
     @property
     def state(self) -> LimitState:
@@ -79,18 +81,18 @@ class Design:
         changes = {"diagram": diagram, "rays": (*rays[ray:], *rays[:ray]), "gamma_ff": 1.0, "gamma_mf": 1.0}
         return material.of_curve(self.curve.model_copy(update=changes)).design
 
-    def form(self, scale: float, years: float) -> solvers.Estimate | None:
-        return self.state.form(scaled(self.year, scale).times(years))
-
     def annual_beta(self, scale: float) -> float:
         """In the last year, not conditional on survival."""
         before, after = (self.state.beta(scaled(self.year, scale).times(self.years - back)) for back in (1, 0))
         # Once failure is likely the yearly probability falls again, which is no safety.
         return after if after <= 0 else -float(ndtri(max(ndtr(-after) - ndtr(-before), 1e-300)))
 
+    @property
+    def _unfactored_scale(self) -> float:
+        return self._rule("piecewise").limit_factor(self.nominal_year.times(self.years))
+
     def scale_for(self, target: float) -> float:
-        by_code = self._rule("piecewise").limit_factor(self.nominal_year.times(self.years))
-        if (found := factor_for(self.annual_beta, target, 0.6 * by_code)) is None:
+        if (found := factor_for(self.annual_beta, target, 0.6 * self._unfactored_scale)) is None:
             raise NoNumberError(f"no section modulus gives an annual β of {target:g}")
         return found
 
@@ -99,12 +101,24 @@ class Design:
         ranges, means, weights = scaled(self.nominal_year, scale)
         return self.years * float(weights @ self._rule(diagram, ray).curve.cycle_damage(factor * ranges, means))
 
-    def partial_factor(self, scale: float, diagram: str = "piecewise", ray: int = 0) -> float:
+    def partial_factor(self, scale: float, diagram: str = "piecewise", ray: int = 0, miner: float = 1.0) -> float:
         """Eq. 7.1 to 7.3, and 7.9: the factor on the amplitudes at which the design equation gives this section."""
-        found = factor_for(lambda factor: -math.log(max(self.damage(scale, diagram, ray, factor), 1e-300)), 0, 1)
-        if found is None:
-            raise NoNumberError("no partial factor leads the design equation to this section")
-        return found
+        return _using_up(lambda factor: self.damage(scale, diagram, ray, factor) / miner, 1.0)
+
+    def by_own_factors(self) -> dict[str, Any]:
+        """Section 7.5: the section that the curve's own diagram and partial factors give, and its annual β."""
+        diagram, factor = self.curve.diagram or "piecewise", self.curve.gamma_ff * self.curve.gamma_mf
+        scale = _using_up(lambda scale: self.damage(scale, diagram, 0, factor), self._unfactored_scale)
+        beta = self.annual_beta(scale)
+        found = {"partial_factor": factor, "modulus_mm3": self.modulus_mm3 / scale}
+        return found | {"annual_beta": stated(beta), "beta_beyond": beyond(beta)}
+
+
+def _using_up(damage: Callable[[float], float], near: float) -> float:
+    """The factor at which the damage is 1."""
+    if (found := factor_for(lambda factor: -math.log(max(damage(factor), 1e-300)), 0, near)) is None:
+        raise NoNumberError("the design equation has no solution for this section")
+    return found
 
 
 def design_of(section: Section, code: Fleet, traffic: Traffic, across_m: float | None, years: float) -> Design:
@@ -116,8 +130,18 @@ def design_of(section: Section, code: Fleet, traffic: Traffic, across_m: float |
     year = yearly_cycles(section, fleet, None if across_m is None else across_m + shifts_m)
     nominal = yearly_cycles(section, code, None if across_m is None else np.full(len(code.trains), across_m))
     evidence = Evidence(1.0, traffic_cov=traffic.cov if traffic.measured else 0.0)
-    return Design(
-        section.curve, variables(section.model, section.reliability, evidence, section.curve), year, nominal, years
+    laws = variables(section.model, section.reliability, evidence, section.curve)
+    return Design(section.curve, laws, year, nominal, years, section.influence.modulus_mm3)
+
+
+def with_span(section: Section, span_m: float) -> Section:
+    """The beam scaled so that this is its longest span, under the same dead load for each metre."""
+    line = section.influence
+    assert line and line.spans_m
+    ratio = span_m / max(line.spans_m)
+    changes = {"spans_m": tuple(ratio * one for one in line.spans_m), "at_m": line.at_m and ratio * line.at_m}
+    return section.model_copy(
+        update={"influence": line.model_copy(update=changes), "permanent_mpa": ratio**2 * section.permanent_mpa}
     )
 
 
@@ -169,38 +193,64 @@ def split(design: Design, target: float, product: float) -> dict[str, float]:
     return parts | {"material": product / math.prod(parts.values()), "gamma_f": of_load, "gamma_m": product / of_load}
 
 
-def study(design: Design, modulus_mm3: float, targets: Sequence[float], advance: Advance) -> dict[str, Any]:
-    rays, cases = design.curve.rays or (), []
+def _calibrated(design: Design, target: float) -> dict[str, Any]:
+    rays, scale = design.curve.rays or (), design.scale_for(target)
     diagrams: list[tuple[str, int | None]] = [("piecewise", None), *(("goodman", ray) for ray in range(len(rays)))]
     diagrams += [("gl", None)] * any(ray.ratio == -1 for ray in rays)
-    for target in targets:
-        scale = design.scale_for(target)
-        lifetime = scaled(design.year, scale).times(design.years)
-        explained = design.state.explain(lifetime)
-        factors = [
-            {
-                "diagram": diagram,
-                "ratio": None if ray is None else rays[ray].ratio,
-                "partial_factor": design.partial_factor(scale, diagram, ray or 0),
-                "fatigue_design_factor": None if diagram == "gl" else 1 / design.damage(scale, diagram, ray or 0),
-            }
-            for diagram, ray in diagrams
-        ]
-        cases.append(
-            {
-                "annual_beta": target,
-                "modulus_mm3": modulus_mm3 / scale,
-                "beta": design.state.beta(lifetime),
-                "sampled_beta": explained["sampled_beta"],
-                "factors": factors,
-                "split": split(design, target, design.partial_factor(scale)),
-                "variables": _sensitivities(design, scale, target, explained["variables"]),
-            }
-        )
-        advance(1 / len(targets))
-    moduli = cases[0]["modulus_mm3"] * np.linspace(0.75, 1.3, 12)
-    curve = [
-        {"modulus_mm3": z, "annual_beta": min(design.annual_beta(modulus_mm3 / z), solvers.MAX_BETA)}
-        for z in moduli.tolist()
+    lifetime = scaled(design.year, scale).times(design.years)
+    explained = design.state.explain(lifetime)
+    factors = [
+        {
+            "diagram": diagram,
+            "ratio": None if ray is None else rays[ray].ratio,
+            "partial_factor": design.partial_factor(scale, diagram, ray or 0),
+            "half_miner_factor": design.partial_factor(scale, diagram, ray or 0, _HALF_MINER),
+            "fatigue_design_factor": None if diagram == "gl" else 1 / design.damage(scale, diagram, ray or 0),
+        }
+        for diagram, ray in diagrams
     ]
-    return {"years": design.years, "cases": cases, "by_modulus": curve}
+    return {
+        "annual_beta": target,
+        "modulus_mm3": design.modulus_mm3 / scale,
+        "beta": design.state.beta(lifetime),
+        "sampled_beta": explained["sampled_beta"],
+        "factors": factors,
+        "split": split(design, target, design.partial_factor(scale)),
+        "variables": _sensitivities(design, scale, target, explained["variables"]),
+    }
+
+
+def _needed(design: Design, target: float) -> dict[str, float]:
+    scale = design.scale_for(target)
+    found = {"annual_beta": target, "modulus_mm3": design.modulus_mm3 / scale}
+    return found | {"partial_factor": design.partial_factor(scale)}
+
+
+def study(
+    section: Section,
+    code: Fleet,
+    traffic: Traffic,
+    across_m: float | None,
+    years: float,
+    targets: Sequence[float],
+    spans_m: Sequence[float],
+    advance: Advance,
+) -> dict[str, Any]:
+    design, cases, by_span = design_of(section, code, traffic, across_m, years), [], []
+    for target in targets:
+        cases.append(_calibrated(design, target))
+        advance(1 / (len(targets) + len(spans_m)))
+    for span_m in spans_m:
+        other = design_of(with_span(section, span_m), code, traffic, None, years)
+        needed = [_needed(other, target) for target in targets]
+        by_span.append({"span_m": span_m, "cases": needed, "own_factors": other.by_own_factors()})
+        advance(1 / (len(targets) + len(spans_m)))
+    moduli = np.linspace(0.75 * cases[0]["modulus_mm3"], 1.25 * cases[-1]["modulus_mm3"], 12).tolist()
+    curve = [{"modulus_mm3": z, "annual_beta": stated(design.annual_beta(design.modulus_mm3 / z))} for z in moduli]
+    return {
+        "years": years,
+        "cases": cases,
+        "own_factors": design.by_own_factors(),
+        "by_modulus": curve,
+        "by_span": by_span,
+    }

@@ -48,10 +48,15 @@ def _loadings(
 
 
 def study(
-    code: Fleet, traffic: Traffic | None, spans_m: Sequence[float], target: float, advance: Advance
+    code: Fleet,
+    traffic: Traffic | None,
+    spans_m: Sequence[float],
+    target: float,
+    advance: Advance,
+    dynamics_cov: float = 0.05,
 ) -> dict[str, Any]:
     """Without traffic, its damage over the load model's scatters as it does for the source's two models."""
-    laws, rows = variables("verdenius", Reliability(), Evidence(1.0)), []
+    laws, rows = variables("verdenius", Reliability(), Evidence(1.0)) | {"dynamics": Lognormal.of(1, dynamics_cov)}, []
     for (count, span_m), line in lines(spans_m).items():
         designed = code.yearly_cycles(line).times(YEARS)
         mpa_per_knm = Rule(_COVER_PLATE, range_factor=_GAMMA_M).limit_factor(designed)

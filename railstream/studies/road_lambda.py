@@ -27,6 +27,7 @@ LENGTHS_M = (10.0, 80.0)
 TARGET_BETA = 3.1
 
 _GAMMA_MF = 1.35
+_DETAIL = 80.0  # it sets the section, and neither β nor λ
 _LIGHTEST_KN = 35.0  # of the vehicles that AADHT counts
 _CATEGORIES = ((600, 0.05e6), (1500, 0.125e6), (6000, 0.5e6), (24_000, 2e6))  # Table 1: the highest AADHT, and N_obs
 
@@ -115,7 +116,6 @@ def study(
     traffic: Traffic,
     beams: Mapping[str, Sequence[float]],
     volumes: Sequence[float],
-    detail: float,
     lorry_kn: float,
     lambda_max: float | None,
     target: float,
@@ -125,7 +125,7 @@ def study(
     laws = variables("leander", Reliability(), Evidence(1.0)) | leanders_table()
     # A load model holds its dynamics already.
     state = LimitState(
-        "leander", curves.en1993(detail), laws if traffic.measured else laws | {"dynamics": Normal(1, 0.1)}
+        "leander", curves.en1993(_DETAIL), laws if traffic.measured else laws | {"dynamics": Normal(1, 0.1)}
     )
     names, places = zip(*((name, place) for name, spans in beams.items() for place in _decisive(spans)), strict=True)
     lorries = _lorries(traffic.fleet)
@@ -133,7 +133,7 @@ def study(
 
     def modulus_mm3(place: _Place, factor: float) -> float:
         """Eq. 18."""
-        return 1e6 * _GAMMA_MF * factor * place.range_knm / detail
+        return 1e6 * _GAMMA_MF * factor * place.range_knm / _DETAIL
 
     def beta(place: _Place, lorry: Cycles, aadht: float, factor: float) -> float:
         return state.beta(scaled(lorry, 1e6 / modulus_mm3(place, factor)).times(YEARS * DAYS_A_YEAR * aadht / 2))

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from scipy.special import stdtrit
+
 from railstream.errors import RailstreamError
 from railstream.fatigue import fitting
 from railstream.fatigue.cautions import SHORTEST_LAMINATE_LIFE
@@ -34,12 +36,20 @@ def _as_curve(fit: SnFit) -> str:
     )
 
 
+def _life_share(fit: SnFit, failures: int) -> float:
+    """The 5 % prediction bound of a regression, in the middle of the tests, over the characteristic life."""
+    freedom = failures - 2
+    margin = float(stdtrit(freedom, 0.95)) * math.sqrt((failures + 1) / freedom)
+    return math.pow(10, (fitting.Z_05 - margin) * fit.sigma)
+
+
 def of_fatigue(tests: Specimens, ratio: float | None) -> dict[str, Any]:
     fit, count = fitting.fit_curve(tests), len(tests.cycles)
     warnings = []
-    if count < fitting.ENOUGH_TESTS:
+    if (failures := int((tests.run_out == 0).sum())) < fitting.ENOUGH_TESTS:
         warnings.append(
-            f"With {count} tests the statistical uncertainty is itself rough; it needs {fitting.ENOUGH_TESTS}."
+            f"The characteristic curve does not allow for there being only {failures} failures, and the standard "
+            f"errors are rough. By Student's t its life would be {_life_share(fit, failures):.0%} of this."
         )
     if short := int((tests.cycles < SHORTEST_LAMINATE_LIFE).sum()):
         warnings.append(

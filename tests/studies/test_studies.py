@@ -2,13 +2,15 @@ import tomllib
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from railstream.fatigue import curves
 from railstream.report import validation
 from railstream.simulation.timetable import timetable
 from railstream.site.model import Section
-from railstream.studies import fleets
+from railstream.studies import fleets, laminate
 from railstream.studies.validation import sources
+from railstream.studies.validation.hjorth_boysen import DECK
 from railstream.traffic.batch import Trains
 from railstream.traffic.scatter import Fleet
 from tests.support import ROOT, cli
@@ -23,6 +25,21 @@ id = "s"
 curve = {{ kind = "welded", detail = 71 }}
 influence = {{ spans_m = [12, 12, 12], at_m = 18, modulus_mm3 = 2.3e7 }}
 {}
+"""
+PLANK = """
+[[bridge]]
+id = "road"
+axles = { traffic = "road" }
+detector = [{ id = "d" }]
+[[bridge.section]]
+id = "s"
+permanent_mpa = 0
+influence = { spans_m = [50], modulus_mm3 = 3e7 }
+[bridge.section.curve]
+kind = "laminate"
+tension = { mean_mpa = 1060, sd_mpa = 45.2 }
+compression = { mean_mpa = 745, sd_mpa = 16.5 }
+rays = [{ ratio = 0, log_k = 32.4, m = 11.8, sigma = 0.24 }]
 """
 
 
@@ -66,9 +83,8 @@ def test_the_lambda_method_by_hand():
     assert case["code"]["modulus_mm3"] == pytest.approx(1.35 * 2 * moment * 1e6 / 80)
     assert case["leander"]["lambda"] == pytest.approx(0.879 * 1.8396, rel=1e-3)
     assert case["fitted"]["beta"] == pytest.approx(3.1, abs=1e-3)
-    (other,) = cli(*flags, "--detail", 125).json["cases"]
+    (other,) = cli(*flags).json["cases"]
     assert other["code"]["lambda"] == pytest.approx(2.45 * 410 / 480)
-    assert other["leander"]["beta"] == pytest.approx(case["leander"]["beta"], abs=1e-3)
 
 
 def test_the_eurocodes_lambda_has_leanders_trends_and_a_fit_evens_them_out():
@@ -112,8 +128,6 @@ def test_a_thinned_fleet_keeps_the_damage():
 
 
 def test_a_fit_goes_into_a_site_file_and_beta_rests_on_its_scatter(tmp_path):
-    from scipy import stats
-
     from railstream import what_if
     from railstream.fatigue.rainflow import Cycles
 
@@ -163,6 +177,8 @@ def test_bad_tables_of_tests(tmp_path, table, words):
         (("lambda", "--aadht", 50_000), "--aadht is from"),
         (("load-factor", "--span", "nan"), "--span is from"),
         (("load-factor", "--target", "cc9"), "preset"),
+        (("load-factor", "--passages-per-day", 1e300), "--passages-per-day is from"),
+        (("trains", "--traffic", "heavy", "--out", "axles.csv"), "--out is a .html file"),
         (("trains",), "give axle records"),
         (("trains", "--traffic", "heavy", "--out", "no/such/page.html"), "--out"),
     ],
@@ -175,3 +191,34 @@ def test_a_short_record_gives_no_yearly_figure(axles, tmp_path):
     (short := tmp_path / "short.csv").write_text("".join(axles.read_text().splitlines(True)[:400]))
     assert cli("study", "trains", short).refused("--passages-per-day")
     assert cli("study", "trains", axles, "--track", 7).refused("no track 7")
+
+
+def test_trains_are_not_taken_for_lorries(axles):
+    assert cli("study", "lambda", axles).refused("for road traffic", "over 12 axles")
+
+
+def test_few_tests_are_set_beside_a_regressions_prediction_bound(tmp_path):
+    stress, cycles = np.array([100, 130, 160, 200, 250]), np.array([3e6, 7e5, 6e5, 1.5e5, 1.2e5])
+    rows = "".join(f"{level},{life},0\n" for level, life in zip(stress, cycles, strict=True))
+    (path := tmp_path / "tests.csv").write_text("stress_mpa,cycles,run_out\n" + rows)
+    x, y, fit = np.log10(stress), np.log10(cycles), cli("fit-sn", path, "--json").json
+    error = stats.linregress(x - x.mean(), y).intercept_stderr
+    bound = y.mean() - stats.t.ppf(0.95, 3) * error * np.sqrt(1 + 5)
+    assert f"{10 ** (bound - fit['characteristic_log_k'] + fit['m'] * x.mean()):.0%} of this" in fit["warnings"][0]
+    assert cli("fit-sn", path, "--out", path).refused("--out") and path.read_text().endswith(rows)
+
+
+def test_a_laminate_by_span(tmp_path):
+    """One lorry on a simple span, on one ray without dead load, has a design equation in closed form."""
+    (site := tmp_path / "site.toml").write_text(PLANK)
+    flags = ("study", "laminate", "--site", site, "--mix", "flm3", "--annual-beta", 4.8, "--span", 100)
+    found = cli(*flags, "--out", tmp_path / "plank.html", "--json").json
+    (longer,), (factors, *_) = found["by_span"], found["cases"][0]["factors"]
+    amplitude = (10 ** (32.4 - 1.645 * 0.24) / 5e7) ** (1 / 11.8)
+    for span_m, own in ((50, found["own_factors"]), (100, longer["own_factors"])):
+        assert own["modulus_mm3"] == pytest.approx(1e6 * 120 * (span_m - 7.2) / 2 / amplitude, rel=1e-3)
+    assert factors["half_miner_factor"] / factors["partial_factor"] == pytest.approx(0.5 ** (1 / 11.8), rel=0.01)
+    assert longer["cases"][0]["partial_factor"] == pytest.approx(factors["partial_factor"], rel=0.01)
+    assert cli(*flags, "--across", 3).refused("along the road")
+    twice = laminate.with_span(DECK, 20)
+    assert (twice.influence.at_m, twice.permanent_mpa) == pytest.approx((8, 4 * DECK.permanent_mpa))

@@ -23,10 +23,6 @@ SOURCE = "Grigoriou (2015)"
 UNCHECKABLE = {
     "The fits of the tail, the damage rates and the block tests": "The records and the test data are not published.",
     "Safe lives with the fatigue limit, 348 and 328 years": "The mean limit and the least stress are not given.",
-    "Microplasticity": (
-        "The listing is not legible in full. Ours is a reconstruction, and gives the S-N curves that he fitted it"
-        " to within 7 % in stress."
-    ),
 }
 BAR = RibbedBar(265, 0.2, 2.795)
 
@@ -45,18 +41,17 @@ def microplastic_range_mpa(bar: RibbedBar, cycles: float, ratio: float) -> float
 
 def _ultimate() -> Iterator[Check]:
     tail = ExponentialTail(Exceedances(190, np.full(307, 15.0), 0.2))
-    found = ultimate.check(tail, 336_300, Ultimate(resistance_mean=3.171 * 550, resistance_characteristic=3.171 * 450))
+    settings = Ultimate(resistance_mean=3.171 * 550, resistance_characteristic=3.171 * 450)
+    found = ultimate.check(tail, 336_300, settings)
     yield Check("Ultimate state: target for one train", "1.97e-7", found["target_probability"])
     printed = {"traffic force, kN": "467", "σE, kN": "19", "σR, kN": "192"}
     yield from several(
         "Ultimate state", printed, (found[key] for key in ("traffic_effect", "effect_sd", "resistance_sd")), 0.005
     )
     yield Check("Bayesian cross-check", "2.38e-7", float(ultimate.predictive(tail, 467 / 1.1)))
+    rounded = settings.model_copy(update={"traffic_factor": 1.1 * 467 / found["traffic_effect"]})  # he goes on with 467
     yield Check(
-        "The same with the precision; his is for 467 kN, ours for 467.46",
-        "1.06e-7",
-        found["bayesian_with_precision"],
-        0.04,
+        "The same with the precision", "1.06e-7", ultimate.check(tail, 336_300, rounded)["bayesian_with_precision"]
     )
     yield Check(
         "Ultimate state: resistance, kN",
@@ -109,4 +104,5 @@ def checks() -> Iterator[Check]:
         yield Check(f"Crack closure over {length_mm} mm, MPa", printed, slab.closure(0.02, length_mm).stress_mpa)
     for cycles in ribbed_bars.LIVES:
         ratio = microplastic_range_mpa(BAR, cycles, 0.175) / BAR.range_mpa(cycles, 0.175)
-        yield Check(f"Microplasticity over the S-N curve, in stress at {cycles:,.0f} cycles", "1.00", ratio, 0.07)
+        what = f"Microplasticity over the S-N curve, in stress at {cycles:,.0f} cycles"
+        yield Check(what, "1.00", ratio, reason="He says that they agree, with no figure. Ours is a reconstruction.")

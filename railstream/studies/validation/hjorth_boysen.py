@@ -28,6 +28,11 @@ UNCHECKABLE = {
     "The correlation of σε with log K, 0.63": (
         "The likelihood gives 0.09. Both they and we take the two as independent."
     ),
+    "The deck's factors from the rounded curve for R = −1, log K 26.8 and m 8.8": (
+        "Rounding the two apart shifts the life. The checks use their fit unrounded, and their R = 0.1 as printed."
+    ),
+    "The factors against span": "They are only in figures.",
+    "A Miner's sum of 0.5 with Goodman R = 0.1, or Germanischer Lloyd": "Their two tables hold the same pair for both.",
     "SORM, appendix A, and tables 5.4 and 5.5": "The formula, the points and the stress scale are not given.",
 }
 
@@ -47,6 +52,8 @@ _PULSATING = {
     248: (9204, 23_966, 28_690),
 }
 _STOPPED_AT = 4e6
+_DIAGRAMS = (("piecewise", 0), ("goodman", 0), ("goodman", 1), ("gl", 0))
+_STEEP = "It goes with the ninth power of the stress, so this is 0.7 % in the section."
 _MODULUS_MM3, _DEAD_KNM, _LANE_M = 3e6, 23.04, 3.0
 
 # Section 4.6, with the curve for R = -1 at the precision of its fit: the design equation is sensitive to its rounding.
@@ -101,23 +108,24 @@ def _deck() -> Iterator[Check]:
     yield Check("Deck: cycles a year", "2075006", float(design.nominal_year.weight.sum()), 1e-5)
     mean = Laminate([-1, 0.1], [26.8, 32.4], [8.8, 11.8], 1060, 745)
     damage = 100 * material.Rule(mean).total(design.year)
-    yield Check(
-        "Deck: damage in 100 years at 3e6 mm³, by mean values; theirs is one random sample", "6.12e-5", damage, 0.08
-    )
-    for target, printed, parts, fdf in (
-        (4.8, ("1.99", "2.01", "1.67", "1.72"), ("1.25", "1.26", "1.01"), "1130"),
-        (5.2, ("2.12", "2.14", "1.76", "1.81"), ("1.28", "1.26", "1.01"), "2190"),
+    # Table 5.8 without classes. On this slope 5 % in damage is 0.4 % in stress.
+    yield Check("Deck: damage in 100 years at 3e6 mm³; theirs is one random sample", "6.05e-5", damage, 0.05)
+    for target, printed, halved, parts, fdfs in (
+        (4.8, ("1.99", "2.01", "1.67", "1.72"), ("1.85", "1.86"), ("1.25", "1.26", "1.01"), ("1130", "465", "1082")),
+        (5.2, ("2.12", "2.14", "1.76", "1.81"), ("1.96", "1.98"), ("1.28", "1.26", "1.01"), ("2190", "794", "2122")),
     ):
         scale, what = design.scale_for(target), f"Deck at an annual β of {target:g}"
         names = ("γf·γm, piecewise", "γf·γm, Goodman R = −1", "γf·γm, Goodman R = 0.1", "γMb, Germanischer Lloyd")
-        factors = [
-            design.partial_factor(scale, *one) for one in (("piecewise", 0), ("goodman", 0), ("goodman", 1), ("gl", 0))
-        ]
-        yield from several(what, dict(zip(names, printed, strict=True)), factors, 0.02)
+        factors = [design.partial_factor(scale, *one) for one in _DIAGRAMS]
+        yield from several(what, dict(zip(names, printed, strict=True)), factors, 0.01)
+        ours = (design.partial_factor(scale, *one, miner=0.5) for one in _DIAGRAMS[:2])
+        yield from several(f"{what}, Miner's sum of 0.5", dict(zip(names, halved, strict=False)), ours, 0.01)
         split = laminate.split(design, target, factors[0])
         ours = (split[key] for key in ("model", "load", "statistical"))
-        yield from several(what, dict(zip(("γModel", "γLoad", "γStat"), parts, strict=True)), ours, 0.015)
-        yield Check(f"{what}: fatigue design factor", fdf, 1 / design.damage(scale), 0.03)
+        yield from several(what, dict(zip(("γModel", "γLoad", "γStat"), parts, strict=True)), ours, 0.01)
+        for name, diagram, fdf in zip(names, _DIAGRAMS, fdfs, strict=False):
+            label, reason = name.replace("γf·γm", "fatigue design factor"), _STEEP * (diagram == ("goodman", 0))
+            yield Check(f"{what}: {label}", fdf, 1 / design.damage(scale, *diagram), 0.03, reason)
     yield Check(f"{what}: section modulus, mm³", "2.2e6", _MODULUS_MM3 / scale)
     found = design.state.form(scaled(design.year, scale).times(design.years))
     assert found

@@ -8,10 +8,10 @@ import numpy as np
 from railstream.extremes.spectrum_tail import mixture_deviation
 from railstream.fatigue import rainflow
 from railstream.fatigue.concrete import Concrete
-from railstream.jit import Floats
-from railstream.reliability import solvers
-from railstream.reliability.damage import MEAN_BARS
+from railstream.fatigue.rainflow import Cycles
+from railstream.reliability.damage import LOG_N, MEAN_BARS
 from railstream.reliability.distributions import Normal
+from railstream.reliability.limit_state import LimitState
 from railstream.reliability.variables import CONCRETE_STRENGTH, Evidence, variables
 from railstream.site.reliability import Reliability
 from railstream.studies import concrete
@@ -34,23 +34,27 @@ UNCHECKABLE = {
 
 
 def _worked_form_case() -> Iterator[Check]:
-    """His spectrum is not published, so the damage is a power law through his design point, with his gradient."""
-    own = variables("houtenbos", Reliability(), Evidence(1.0))
-    laws = [Normal(25.126, 0.2513), own["model"], own["log_n"], own["critical_damage"]]
-
-    def values(points: Floats) -> list[Floats]:
-        return [law.at(column) for law, column in zip(laws, points.T, strict=True)]
-
-    def margin(points: Floats) -> Floats:
-        time, model, log_n, critical = values(points)
-        return np.asarray(np.log(critical / (time * 0.0345228 * (model / 1.4606) ** 8.94 * 10 ** (6.3692 - log_n))))
-
-    found = solvers.form(margin, len(laws))
+    """His spectrum is not published. Two cycles, one each side of the knee, give his damage and its gradient in θ."""
+    upper, lower = MEAN_BARS.slopes
+    ranges_mpa, above = np.array([250.0, 100.0]), (lower - 8.94) / (lower - upper)
+    damages = 0.0345228 * 10 ** (6.3692 - LOG_N) * np.array([above, 1 - above])
+    record = Cycles(ranges_mpa / 1.4606, np.zeros(2), damages / MEAN_BARS.cycle_damage(ranges_mpa, np.zeros(2)))
+    laws = variables("houtenbos", Reliability(), Evidence(1.0)) | {"traffic": Normal(100 / 3.98, 1 / 3.98)}
+    found = LimitState("houtenbos", MEAN_BARS, laws).form(record)
     assert found
-    time, model, log_n, critical = np.ravel(values(found.point[None]))
+    at = {name: law.at(np.array([u]))[0] for (name, law), u in zip(laws.items(), found.point, strict=True)}
     printed = {"β": "2.1835", "ξ": "25.1285", "θ": "1.4606", "log N*": "6.3692", "Δ": "0.8676"}
-    yield from several("Worked FORM case", printed, (found.beta, time, model, log_n, critical), 1e-3)
-    yield Check("The same: the record's damage on the limit state", "0.0345", critical / time, 0.002)
+    ours = (found.beta, *(at[name] for name in ("traffic", "model", "log_n", "critical_damage")))
+    yield from several("Worked FORM case, on a spectrum rebuilt from its result", printed, ours, 1e-3)
+
+
+def _rainflow_example() -> Iterator[Check]:
+    """The signal is rebuilt from his table, in which 25.5 and 384.5 are misprinted as 26 and 386."""
+    counted = rainflow.count([0, 410, 365, 369, 359, 411, 0, 410, 362, 370, 362, 410, 239, 242, 116, 182, 0])
+    table = ((205.5, 205.5), (205, 205), (25.5, 384.5), (24, 386), (33, 149), (4, 366), (2, 367), (1.5, 240.5))
+    alike = sum(counted.weight[(counted.range == 2 * size) & (counted.mean == mean)].sum() == 1 for size, mean in table)
+    printed = {"cycles": "8.0", "those with his amplitude and mean": "8.0"}
+    yield from several("Rainflow example", printed, (counted.weight.sum(), alike))
 
 
 def checks() -> Iterator[Check]:
@@ -76,13 +80,8 @@ def checks() -> Iterator[Check]:
         peak = np.array([0.9 * fck_mpa / 1.35])
         log_life = Concrete(fck_mpa, True, gamma_c=1.35).log_life(peak * (1 - ratio), -peak * (1 + ratio) / 2)
         yield Check(f"Dutch annex: cycles at 0.9 fcd, fck {fck_mpa}, R = {ratio:g}", "1.000", float(10 ** log_life[0]))
-    counted = rainflow.count([0, 410, 365, 369, 359, 411, 0, 410, 362, 370, 362, 410, 239, 242, 116, 182, 0])
-    yield from several(
-        "Rainflow example",
-        {"cycles": "8", "largest amplitude": "205.5"},
-        (counted.weight.sum(), counted.range.max() / 2),
-    )
-    for span_m, number in ((4, "2"), (8, "1")):
+    yield from _rainflow_example()
+    for span_m, number in ((4, "2.0"), (8, "1.0")):
         (cycles,) = cycles_by_train(LoadModel((train_of("", 80, [4], [1, 1]),), (1,), True), beam([span_m], span_m / 2))
         printed = {"cycles": number, "range over span": "0.250"}
         yield from several(

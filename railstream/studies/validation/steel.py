@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
+from railstream.clock import YEAR_S
 from railstream.fatigue import curves
 from railstream.fatigue.material import Rule
 from railstream.mixture import Mixture, fit_mixture
@@ -14,7 +15,7 @@ from railstream.reliability.forecast import series_bounds
 from railstream.reliability.variables import Evidence, variables
 from railstream.site.reliability import Reliability
 from railstream.studies import load_factor, road_lambda
-from railstream.studies.fleets import YEARS, beam
+from railstream.studies.fleets import YEARS, beam, yearly_cov
 from railstream.studies.validation.check import Check, several
 from railstream.traffic.load_models import load_model
 from railstream.traffic.scatter import Fleet
@@ -32,6 +33,7 @@ VERDENIUS_UNCHECKABLE = {
 }
 
 _OTHER_TRAINS = "Ours is with the Eurocode's standard mix, since we lack their trains."
+_LESS_SCATTER = "We lack their trains, and the standard errors of their S-N parameters."
 
 
 def leander() -> Iterator[Check]:
@@ -55,7 +57,11 @@ def verdenius() -> Iterator[Check]:
         factor = rule.limit_factor(standard.yearly_cycles(line).times(YEARS))
         damage = YEARS * rule.total(weighed.yearly_cycles(line, factor))
         yield Check(f"Damage with errors in axle loads, {span_m} m, standard mix", printed, damage, 0.01, reason)
+    yield Check("CoV of the damage over 89 months", "0.02", yearly_cov(np.ones(100), 89 * YEAR_S / 12))
     cases = load_factor.study(standard, None, [20], load_factor.TARGET_BETA, lambda _: None)["cases"]
     for case, printed in zip(cases, ("3.2", "3.0"), strict=False):
         beta = case["betas"][load_factor.FACTORS.index(1)]["beta"]
-        yield Check(f"β at γF = 1 on 20 m, {case['loading']}", printed, beta, reason=_OTHER_TRAINS)
+        yield Check(f"β at γF = 1 on 20 m, {case['loading']}", printed, beta, reason=_LESS_SCATTER)
+    wider = load_factor.study(standard, None, [20], load_factor.TARGET_BETA, lambda _: None, dynamics_cov=0.09)["cases"]
+    usual, lower = (one[1]["betas"][load_factor.FACTORS.index(1)]["beta"] for one in (cases, wider))
+    yield Check("Fall of β with a dynamic scatter of 0.09, model II", "0.15", usual - lower, reason=_LESS_SCATTER)
