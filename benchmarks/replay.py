@@ -8,7 +8,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from operator import call
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +92,10 @@ def cores(folder, whole, bridges=4):
     millions = bridges * whole.values.size / 1e6
     show(f"{bridges} bridges on one core", millions / one_s, "M samples/s")
     show(f"{bridges} bridges on two cores", millions / two_s, "M samples/s", f"{one_s / two_s:.2f}× one core")
+    sines = [partial(np.sin, np.arange(5e6))] * 4
+    with ThreadPoolExecutor(2) as pool:
+        (one_s, _), (two_s, _) = race(lambda: list(map(call, sines)), lambda: list(pool.map(call, sines)))
+    show("two threads that share nothing", one_s / two_s, "× one")
 
 
 def start_up(folder, whole):

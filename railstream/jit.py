@@ -14,19 +14,26 @@ Array = NDArray[Any]
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
-def kernel(function: _F) -> _F:
-    """Compile with a disk cache and without the GIL.
+def _compiled(function: _F, **options: Any) -> _F:
+    """No fast-math: reordered arithmetic would make results depend on how a stream was cut."""
+    return cast(_F, numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
 
-    No fast-math: reordered arithmetic would make results depend on how a stream was cut.
-    """
-    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+def kernel(function: _F) -> _F:
+    """Compile with a disk cache and without the GIL."""
+    return _compiled(function, cache=True)
 
 
 def hot(function: _F) -> _F:
     """A kernel that makes no arrays. It counts no references, which would cost more than a small kernel's work."""
-    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    return _compiled(function, cache=True, _nrt=False)
+
+
+def part(function: _F) -> _F:
+    """The same, for kernels alone to call: it compiles much sooner, and a call from Python would crash."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def inline(function: _F) -> _F:
     """For a small helper of a kernel's inner loop."""
-    return cast(_F, numba.njit(inline="always", error_model="numpy")(function))
+    return _compiled(function, inline="always")

@@ -1,5 +1,6 @@
 """The `railstream` command."""
 
+import gc
 import sys
 from importlib.metadata import entry_points
 from typing import Annotated
@@ -43,6 +44,7 @@ def build() -> typer.Typer:
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # by default the collector takes a tenth of the start-up
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -83,9 +83,13 @@ class Ledger:
         """The section whose gauge calibrates this one's model."""
         self.microplasticity: Microplasticity | None = None
         self._microplastic_for: object = None
+        self.section = section
         self.configure(bridge, section)
 
     def configure(self, bridge: Bridge, section: Section) -> None:
+        old, new = self.section.permanent_mpa, section.permanent_mpa
+        # The maxima are sizes, whose side is not kept. They grow by the most that the change can add.
+        self.maxima.grow(abs(new - old) if old * new < 0 else max(abs(new) - abs(old), 0))
         self.bridge, self.section = bridge, section
         self.nominal, self.design = material.of_section(section)
         self.curve = self.nominal.curve

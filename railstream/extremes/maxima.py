@@ -27,6 +27,9 @@ class Maxima:
         while len(self._by_day) > KEPT_DAYS:
             del self._by_day[min(self._by_day)]
 
+    def grow(self, mpa: float) -> None:
+        self.largest, self._by_day = self.largest + mpa, {day: value + mpa for day, value in self._by_day.items()}
+
     def of_blocks(self, history: History, block: str) -> tuple[Floats, float]:
         """The maxima of the calendar blocks without an outage, and the mean covered seconds of those."""
         days, sums = history.days()

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railstream.jit import Array, Floats, Ints, hot, kernel
+from railstream.jit import Array, Floats, Ints, hot, kernel, part
 
 # The state of the search for reversals: the direction of travel (0 until the signal has moved more than
 # the gate), and the lowest and highest values since the last reversal.
@@ -82,7 +82,7 @@ def undecided(turn: Floats) -> Floats:
     return turn[first : last + 1].copy()
 
 
-@hot
+@part
 def _close_cycles(points: Floats, depth: int, stop: int, ranges: Floats, means: Floats) -> tuple[int, int]:
     """Push points[depth:stop] on the stack points[:depth]. Returns the new depth and the cycles closed."""
     closed = 0
@@ -101,7 +101,7 @@ def _close_cycles(points: Floats, depth: int, stop: int, ranges: Floats, means: 
     return depth, closed
 
 
-@hot
+@part
 def _every_reversal(values: Floats, turn: Floats, out: Floats) -> int:
     """`find_reversals` without a gate, and without a branch that noise would make the processor guess wrong."""
     first = filled = 0
@@ -120,7 +120,7 @@ def _every_reversal(values: Floats, turn: Floats, out: Floats) -> int:
     return np.int64(found)  # type: ignore[return-value]
 
 
-@hot
+@part
 def _sweep(points: Floats, ranges: Floats, means: Floats) -> tuple[int, int]:
     """Close every cycle that lies between two larger ranges as the points stand. Returns points and cycles."""
     a, b, c = points[0], points[1], points[2]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from railstream.fatigue.rainflow import Cycles
-from railstream.jit import Floats, Ints, hot, kernel
+from railstream.jit import Floats, Ints, kernel, part
 
 _MANTISSA_BITS = 52
 _FINE_BITS = 6  # 64 range classes an octave
@@ -55,7 +55,7 @@ def _cell_keys(ranges: Floats, means: Floats, mean_bits: int, fine_from_mpa: flo
     return keys
 
 
-@hot
+@part
 def _move(keys: Ints, sums: Floats, into_keys: Ints, into_sums: Floats, first: int, stop: int, by: int) -> None:
     for row in range(stop - 1, first - 1, -1):
         into_keys[row + by] = keys[row]

@@ -12,7 +12,7 @@ from railstream.recordings import cells
 from railstream.recordings.table import Batch, Column, Kind, Warn, split_heading
 
 MAGIC = b"PAR1"
-_BATCH_CELLS = 1 << 20
+_BATCH_CELLS = 1_000_000  # with a power of two, the columns would compete for one place in the cache
 _HEAD_ROWS = 1 << 14
 
 

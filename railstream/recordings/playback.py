@@ -1,6 +1,7 @@
 """A campaign's frames as its loggers would have sent them: short, and in order of time across files."""
 
 import heapq
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -17,7 +18,7 @@ from railstream.recordings.campaign import Findings
 from railstream.recordings.feeds import Feed
 
 _T = TypeVar("_T")
-_WORTH_A_THREAD_BYTES = 1 << 22
+_WORTH_A_THREAD_BYTES, _AHEAD = 1 << 22, 2
 _RECORD_GAP_NS = 10 * NS  # well beyond what the engine bridges
 
 
@@ -43,11 +44,11 @@ def _marked(frames: Iterable[Frame]) -> Iterator[Frame]:
 
 
 def _ahead(items: Iterator[_T]) -> Iterator[_T]:
-    """The same items, each fetched by another thread while the one before is in use."""
+    """The same items, fetched by another thread while earlier ones are in use."""
     with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = reader.submit(next, items, None)
+        coming = deque(reader.submit(next, items, None) for _ in range(_AHEAD))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(reader.submit(next, items, None))
             yield item
 
 

@@ -19,7 +19,6 @@ from railstream.recordings.table import Column, ReadOptions, Table, Warn
 from railstream.recordings.text import TextTable
 
 _HEAD_ROWS = 4000
-_ROWS_AT_ONCE = 128
 # What loggers write for a value that they do not have.
 _INVALID_MARKS = (6999, -6999, 7999, -7999, -9999, -99999, -1e6)
 _LEAST_MARK, _OVERFLOW_MARK = 6999, 9e37
@@ -34,14 +33,13 @@ class Samples:
 
 @kernel
 def _interleave(columns: Array) -> tuple[Array, bool]:
-    """Rows from columns, a cache line at a time, and whether any value is large enough to be a mark."""
+    """Rows from columns, and whether any value is large enough to be a mark."""
     rows, marked = np.empty((columns.shape[1], len(columns)), columns.dtype), False
-    for first in range(0, len(rows), _ROWS_AT_ONCE):
+    for row in range(len(rows)):
         for place in range(len(columns)):
-            given, into = columns[place, first : first + _ROWS_AT_ONCE], rows[first : first + _ROWS_AT_ONCE, place]
-            for row in range(len(given)):
-                into[row] = given[row]
-                marked |= abs(given[row]) >= _LEAST_MARK
+            rows[row, place] = columns[place, row]
+    for value in rows.ravel():
+        marked |= abs(value) >= _LEAST_MARK
     return rows, marked
 
 

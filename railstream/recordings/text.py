@@ -19,6 +19,7 @@ _HEAD_BYTES = 1 << 19
 _CHUNK_BYTES = 1 << 23
 _BY_LINE_BYTES = 1 << 16
 _FIXED_FORMAT_ROWS = 8
+_BLANK = re.compile(rb"[ \t\r\n\x1a\0]*")
 _MISSING = sorted({form for word in cells.MISSING for form in (word, word.upper(), word.title())} | {"NaN"})
 
 
@@ -40,7 +41,7 @@ class TextTable:
         for chunk, progress in source.chunks(self.path, _HEAD_BYTES if head else _CHUNK_BYTES):
             while line < self.layout.first_line and chunk:
                 chunk, line = chunk.partition(b"\n")[2], line + 1
-            if not chunk.strip(b" \t\r\n\x1a\0"):
+            if _BLANK.fullmatch(chunk):
                 line += chunk.count(b"\n")
             elif not chunk.endswith(b"\n") and self._cut_off(chunk, previous):
                 warn(f"line {line + 1} {CUT_SHORT}")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from railstream.fatigue.rainflow import DIRECTION, HIGH, LOW, find_reversals
-from railstream.jit import Array, Floats, Ints, hot, inline
+from railstream.jit import Array, Floats, Ints, hot, inline, part
 from railstream.signal import detector, filters, screening, tracker
 from railstream.signal.detector import ABSENT, ACTIVE, IDLE, INTERRUPTED, LEAD
 from railstream.signal.lanes import WIDTH, fused, higher, load, lower, outside, pick, splat, store, total
@@ -90,7 +90,7 @@ class Work(NamedTuple):
     faulty: Floats
 
 
-@hot
+@part
 def _gather(values: Floats, first: int, rows: int, wiring: Wiring, work: Work, at: int, flaws: Ints) -> None:
     columns, factors, limits, raw = wiring.columns, wiring.factors, wiring.limits, work.raw
     for tile in range(0, raw.shape[1], WIDTH):
@@ -114,7 +114,7 @@ def _gather(values: Floats, first: int, rows: int, wiring: Wiring, work: Work, a
                         flaws[section, 1] += size > limits[term, section]
 
 
-@hot
+@part
 def _repair(track: Any, left: Floats, rows: int, section: int, done: int, blank_blocks: int) -> None:
     """Draw straight lines over missing samples, which adds no reversal, and account for them."""
     if track.beyond:
@@ -142,7 +142,7 @@ def _repair(track: Any, left: Floats, rows: int, section: int, done: int, blank_
     track.ringing = _RINGING_BLOCKS
 
 
-@hot
+@part
 def _screen(
     track: Any, limit: Any, raw: Floats, rows: int, section: int, done: int, found: Floats, faulty: Floats
 ) -> None:
@@ -175,7 +175,7 @@ def _screen(
         track.faulty_rows = rows
 
 
-@hot
+@part
 def _measure(block: Floats, rows: int, slice_rows: int, stats: Floats) -> None:
     """Per column: the sum and the squares about its first row, its low and high, and those of each slice."""
     for tile in range(0, block.shape[1], WIDTH):
@@ -195,28 +195,25 @@ def _measure(block: Floats, rows: int, slice_rows: int, stats: Floats) -> None:
             store(stats, place, tile, figure)
 
 
-@hot
+@part
 def _keep_last_slices(track: Any, trace: Array, section: int, keep: int, slice_rows: int) -> None:
     drop = track.trace_slices - keep
     if drop > 0:
+        kept, points = trace[section, drop : drop + keep], trace[section]
         for point in range(keep):
-            trace[section, point, 0] = trace[section, point + drop, 0]
-            trace[section, point, 1] = trace[section, point + drop, 1]
+            points[point, 0], points[point, 1] = kept[point, 0], kept[point, 1]
         track.trace_slices = keep
         track.trace_start += drop * slice_rows
 
 
-@hot
+@part
 def _extend_trace(track: Any, trace: Array, section: int, stats: Floats, slices: int) -> None:
     """A full trace merges neighbouring points, so a passage of any length fits and keeps its peaks."""
     used, drift = track.trace_slices, track.drift
     if track.trace_merge == 1 and used + slices <= TRACE_POINTS:
-        points = trace[section, used : used + slices]
+        points, figures = trace[section, used : used + slices], stats[SLICES:, section]
         for index in range(slices):
-            points[index, 0], points[index, 1] = (
-                stats[SLICES + 2 * index, section] - drift,
-                stats[SLICES + 2 * index + 1, section] - drift,
-            )
+            points[index, 0], points[index, 1] = figures[2 * index] - drift, figures[2 * index + 1] - drift
         track.trace_slices += slices
         return
     for index in range(slices):
@@ -250,7 +247,7 @@ def _within_gate(turns: Floats, section: int, low: float, high: float, gate: flo
     return True
 
 
-@hot
+@part
 def _surprising(work: Work) -> bool:
     """Whether a search for supplies should come before this block: it is due, or the signal has turned rough."""
     counters, roughness, tuning = work.counters, work.roughness, work.tunings[0]
@@ -268,7 +265,7 @@ def _surprising(work: Work) -> bool:
     return bool(counters[DONE] >= counters[NEXT_SEARCH] + (0 if resting else tuning.endless * len(work.column)))
 
 
-@hot
+@part
 def _mend(work: Work, raw: Floats, hum: Floats, left: Floats, rows: int) -> int:
     """Set faulty samples aside and bridge them. Returns how many sections carry a load that is beyond doubt."""
     done, flaws = work.counters[DONE], work.flaws[work.counters[PASSED] // len(raw)]
@@ -381,7 +378,7 @@ def _follow(work: Work, raw: Floats, clean: Floats, rows: int, section: int, loa
         detector.follow_rest(track, tuning, mean, deviation)
 
 
-@hot
+@part
 def _process(work: Work, lines: tracker.Lines, rows: int) -> int:
     """Take the next block, or hold it back for a search."""
     counters, block, roughness = work.counters, len(work.column), work.roughness

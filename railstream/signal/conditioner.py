@@ -22,7 +22,7 @@ _REVERSAL_ROOM = 2048
 _PIECE_VALUES = 1 << 15
 _LOWEST_TRACKED_HZ = 40.0
 _HELD_BLOCKS = 8  # they fit in the 2 s that a triggered logger keeps before a train
-_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 8.0, 900.0  # between searches for supplies
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 8.0, 3600.0  # between searches for supplies
 _NEGLIGIBLE_MPA = 0.2  # of a 50 Hz line
 _NO_WIRING = Wiring(np.zeros((0, 1), np.int64), np.zeros((0, 1)), np.zeros((0, 1)))
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from railstream.jit import Array, hot
+from railstream.jit import Array, hot, part
 from railstream.site.signal import Detection
 
 # A section's mode. LEAD is the episode at the start of data, before any level is known to be rest.
@@ -83,14 +83,14 @@ def tune(settings: Detection, block: int, rate_hz: float, band_hz: float) -> Arr
     return tuning
 
 
-@hot
+@part
 def rest_band(track: Any, tuning: Any) -> float:
     """How far the mean of a block may lie from a level that it rests at."""
     noise = min(track.noise, _LEAD_NOISE_CAP_MPA) if track.mode == LEAD else track.noise
     return float(max(tuning.band_mpa, tuning.band_per_noise * noise))
 
 
-@hot
+@part
 def trigger_level(track: Any, tuning: Any) -> float:
     """How far a single sample may."""
     return float(max(2 * tuning.band_mpa, tuning.noise_factor * track.noise))
@@ -106,14 +106,14 @@ def begin(track: Any, mode: int, sample: int, entry: float) -> None:
     track.low = track.mean_low = np.inf
 
 
-@hot
+@part
 def leaves_rest(track: Any, tuning: Any, mean: float, low: float, high: float, ringing: bool) -> bool:
     if abs(mean - track.rest) > rest_band(track, tuning):
         return True
     return not ringing and max(high - track.rest, track.rest - low) > trigger_level(track, tuning)
 
 
-@hot
+@part
 def follow_rest(track: Any, tuning: Any, mean: float, deviation: float) -> None:
     step = min(max(tuning.drift_gain * (mean - track.rest), -tuning.max_drift_mpa), tuning.max_drift_mpa)
     if tuning.follow_drift:
@@ -123,7 +123,7 @@ def follow_rest(track: Any, tuning: Any, mean: float, deviation: float) -> None:
     track.noise += tuning.noise_gain * (deviation - track.noise)
 
 
-@hot
+@part
 def follow_episode(track: Any, tuning: Any, mean: float, deviation: float, low: float, high: float, stop: int) -> None:
     """Take one block of an episode, and set `ended` if it is the last."""
     track.age += 1
@@ -168,7 +168,7 @@ def judge(tracks: Array, section: int, tunings: Array) -> tuple[float, bool]:
     return trigger_level(tracks[section], tunings[0]), _is_passage(tracks[section], tunings[0])
 
 
-@hot
+@part
 def _is_passage(track: Any, tuning: Any) -> bool:
     """Whether the episode stands out from the noise, by one sample or by the mean of a block."""
     origin = track.rest if track.mode == LEAD else track.entry

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from railstream.jit import Floats, hot, inline
+from railstream.jit import Floats, hot, inline, part
 from railstream.signal.lanes import WIDTH, fused, load, splat, spread, store
 from railstream.site.signal import Filter
 
@@ -101,7 +101,7 @@ def _primer(sos: Floats, omegas: Floats, block: int) -> Floats:
     return primer
 
 
-@hot
+@part
 def prime(primer: Floats, block: Floats, rows: int, column: int, state: Floats) -> None:
     """Set one column's state from its first block. Too short a block gives only its mean as the offset."""
     mean = 0.0

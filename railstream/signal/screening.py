@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from railstream.jit import Array, Floats, hot
+from railstream.jit import Array, Floats, part
 from railstream.signal.detector import ABSENT, ACTIVE, IDLE, LEAD
 from railstream.signal.lanes import WIDTH, fused, higher, load, lower, outside, splat, store
 from railstream.site.signal import Detection
@@ -71,7 +71,7 @@ def limits(settings: Detection, block: int, rate_hz: float) -> Array:
     return np.array([(jump_mpa, settings.max_noise_mpa, *rows, max(round(_PERSISTING_S * rate_hz / block), 8))], LIMITS)
 
 
-@hot
+@part
 def survey(raw: Floats, rows: int, found: Floats) -> None:
     """Per column: the largest difference, their sum and number, the low, high and sum, and the sum of the squares
     of second differences. NaN spoils the sums.
@@ -91,21 +91,21 @@ def survey(raw: Floats, rows: int, found: Floats) -> None:
             store(found, place, tile, figure)
 
 
-@hot
+@part
 def _by_chance(track: Any, count: int) -> float:
     """The logarithm of the probability of so many equal samples, at the resolution that the gauge shows at rest."""
     equal = (track.rest_equal + 5) / (track.rest_rows + 5)
     return float(count * math.log(max(equal, 0.05))) if equal < _COARSE else 0.0
 
 
-@hot
+@part
 def _is_real(track: Any, value: float, certain: float) -> bool:
     """Whether a sample after the jump lies neither at the old level nor at the new: the structure is moving."""
     share = (value - track.sound) / track.jump
     return bool(abs(value - track.sound) < certain and not (abs(share) < 0.25 or abs(share - 1) < 0.15))
 
 
-@hot
+@part
 def _least_jump(track: Any, limit: Any, column: Floats, certain: float) -> float:
     # The lower quartile, found by counting: whether it is under a twentieth of each candidate.
     least = max(limit.jump_mpa, 8 * track.rough)
@@ -119,7 +119,7 @@ def _least_jump(track: Any, limit: Any, column: Floats, certain: float) -> float
     return float(min(least, certain))
 
 
-@hot
+@part
 def _take_step(track: Any, column: Floats, row: int, least: float) -> None:
     """The excursion has lasted: it is the new baseline. At rest, its mean measures the step best."""
     by_means = track.away_sum / track.away - track.sound_mean
@@ -132,7 +132,7 @@ def _take_step(track: Any, column: Floats, row: int, least: float) -> None:
     track.jump, track.last = 0.0, track.last - step
 
 
-@hot
+@part
 def _follow(track: Any, limit: Any, column: Floats) -> None:
     """Sample by sample: equal runs, and excursions that begin with an impossible jump."""
     certain = max(_CERTAIN_MPA, 4 * limit.jump_mpa)
@@ -189,7 +189,7 @@ def _follow(track: Any, limit: Any, column: Floats) -> None:
                 track.clipped, track.holes = track.clipped + 1, track.holes + 1
 
 
-@hot
+@part
 def _set_all_aside(track: Any, column: Floats) -> None:
     count = 0
     for row in range(len(column)):
@@ -205,7 +205,7 @@ def _set_all_aside(track: Any, column: Floats) -> None:
     track.screened += count
 
 
-@hot
+@part
 def screen(track: Any, limit: Any, raw: Floats, rows: int, section: int, found: Floats) -> bool:
     """Returns whether the block holds a fault. `raw` is as it came; `found` is its survey."""
     if track.offset:
@@ -255,7 +255,7 @@ def screen(track: Any, limit: Any, raw: Floats, rows: int, section: int, found: 
     return bool(track.screened or track.clipped > clipped)
 
 
-@hot
+@part
 def _is_one_tone(column: Floats) -> bool:
     """In a sine, the neighbours of each difference add up to a fixed multiple of it. In noise they do not."""
     own = shared = around = 0.0
@@ -266,7 +266,7 @@ def _is_one_tone(column: Floats) -> bool:
     return bool(around * own - shared * shared < _TONE * own * own)
 
 
-@hot
+@part
 def listen(
     track: Any, limit: Any, column: Floats, rough: float, mean: float, deviation: float, witnessed: bool
 ) -> None:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from railstream.jit import Array, Floats, hot, inline
+from railstream.jit import Array, Floats, hot, inline, part
 from railstream.signal.lanes import (
     WIDTH,
     aligned,
@@ -98,7 +98,7 @@ def allocate(supplies: Array, orders: Floats, levels: Floats, block: int) -> Lin
     )
 
 
-@hot
+@part
 def _draw_waves(lines: Lines, block: int) -> None:
     shapes = lines.shapes
     for supply in lines.supplies:
@@ -117,10 +117,14 @@ def _draw_waves(lines: Lines, block: int) -> None:
     for tile in range(0, shapes.shape[1], WIDTH):
         cos, sin = load(shapes, START_COS, tile), load(shapes, START_SIN, tile)
         step_cos, step_sin = load(shapes, STEP_COS, tile), load(shapes, STEP_SIN, tile)
+        # A sine's next sample is a multiple of this one, less the one before.
+        cos_before, sin_before = cos * step_cos + sin * step_sin, sin * step_cos - cos * step_sin
+        twice, zero = step_cos + step_cos, splat(0.0)
         for row in range(len(lines.window)):
             store(lines.cosines, row, tile, cos)
             store(lines.sines, row, tile, sin)
-            cos, sin = cos * step_cos - sin * step_sin, sin * step_cos + cos * step_sin
+            cos, cos_before = fused(twice, cos, zero - cos_before), cos
+            sin, sin_before = fused(twice, sin, zero - sin_before), sin
 
 
 @inline
@@ -158,7 +162,7 @@ def predict(lines: Lines, hum: Floats) -> None:
             _unfold(hum, row + 3, tile, d, s)
 
 
-@hot
+@part
 def subtract(lines: Lines, raw: Floats, hum: Floats, left: Floats, roughness: Floats) -> None:
     """Write what is left of a block, the mean square of its second differences, and its part at each line.
 
@@ -193,8 +197,8 @@ def subtract(lines: Lines, raw: Floats, hum: Floats, left: Floats, roughness: Fl
                 a, p = fused(even, spread(cosines, row, line), a), fused(odd, spread(sines, row, line), p)
                 b, q = fused(even, spread(cosines, row, line + 1), b), fused(odd, spread(sines, row, line + 1), q)
                 c, r = fused(even, spread(cosines, row, line + 2), c), fused(odd, spread(sines, row, line + 2), r)
-            for offset, part in enumerate((a, p, b, q, c, r)):
-                store(lines.errors, 2 * line + offset, tile, part)
+            for offset, found in enumerate((a, p, b, q, c, r)):
+                store(lines.errors, 2 * line + offset, tile, found)
 
 
 @inline
@@ -208,7 +212,7 @@ def _put(array: Floats, row: int, tile: int, real: Any, imag: Any) -> None:
     store(array, row + 1, tile, imag)
 
 
-@hot
+@part
 def _mix(lines: Lines, supply: Any, block: int) -> None:
     """What a change of the supply's strength or phase would show at each line, by its close neighbours too."""
     shapes, levels, effects, zero = lines.shapes, lines.levels, lines.effects, splat(0.0)
@@ -237,7 +241,7 @@ def _mix(lines: Lines, supply: Any, block: int) -> None:
                         _put(effects, 4 * line + 2, tile, turning[0] - order * imag, turning[1] + order * real)
 
 
-@hot
+@part
 def _turn_back(lines: Lines, weights: Floats) -> None:
     """Make each line's part of what was left an error of its amplitude."""
     shapes, zero = lines.shapes, splat(0.0)
@@ -259,7 +263,7 @@ def _allow_for(lines: Lines, effect: int, size: Any, tile: int) -> None:
         _put(lines.errors, 2 * line, tile, errors[0] - size * effects[0], errors[1] - size * effects[1])
 
 
-@hot
+@part
 def _measure_phase(lines: Lines, supply: Any, weights: Floats, loaded: int) -> tuple[float, float]:
     """The weighted sum of the phase errors of all lines and sections, and the sum of the weights."""
     shapes, zero = lines.shapes, splat(0.0)
@@ -285,7 +289,7 @@ def _measure_phase(lines: Lines, supply: Any, weights: Floats, loaded: int) -> t
     return total(summed), total(weight)
 
 
-@hot
+@part
 def _correct_phase(supply: Any, summed: float, weight: float, most: float) -> float:
     error, variance = summed / (weight + _TINY), 1 / (weight + _TINY)
     error = min(max(error, -most), most)
@@ -308,7 +312,7 @@ def _correct_phase(supply: Any, summed: float, weight: float, most: float) -> fl
     return float(phase_gain * error)
 
 
-@hot
+@part
 def _correct_strength(lines: Lines, supply: Any, weights: Floats, turned: float) -> None:
     """In each section, all of a supply's lines grow and shrink together."""
     shapes, levels = lines.shapes, lines.levels
@@ -334,7 +338,7 @@ def _correct_strength(lines: Lines, supply: Any, weights: Floats, turned: float)
             _put(levels, row, tile, fused(swell, real, real), fused(swell, imag, imag))
 
 
-@hot
+@part
 def _correct_lines(lines: Lines, weights: Floats) -> None:
     levels, zero = lines.levels, splat(0.0)
     for tile in range(0, weights.shape[1], WIDTH):
@@ -369,7 +373,7 @@ def _correct_lines(lines: Lines, weights: Floats) -> None:
             )
 
 
-@hot
+@part
 def learn(lines: Lines, weights: Floats, loaded: int, block: int) -> None:
     """After `subtract`: take in what the block showed, and move on to the next. `loaded` sections are not at rest."""
     _turn_back(lines, weights)

@@ -34,7 +34,7 @@ _SECTION = {
     "permanent_mpa": "stress from dead load, which the gauge does not see",
     "prior_damage": "Miner's sum from before monitoring, unfactored",
 }
-_EXAMPLES = {"passages_per_day": 60, "rate_hz": 600, "timezone": "Europe/Oslo"}
+_EXAMPLES = {"passages_per_day": 60, "rate_hz": 600, "supply_hz": 25, "timezone": "Europe/Oslo"}
 _ALERTS = """\
 # Without a [[bridge.alert]], the rules damage_budget, unusual_rate, beta, damage and sensor apply.
 # Listing any replaces them all.

@@ -184,7 +184,7 @@ class Store:
             place = (result.bridge, result.section)
             if isinstance(result, Passage):
                 rows.append((*_PASSAGE_ROW(result), provisional))
-                if result.trace is not None:
+                if result.trace is not None and self.folder:
                     traced.setdefault(place, []).append(result)
             elif isinstance(result, Status):
                 figures = (
