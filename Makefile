@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 OLD_KAFKA := build/package/kafka/libs
 
+# Without bytecode every start of railstream takes seconds longer.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo live test lint bench lock up up-demo down
 
 demo: $(READY)  ## Stream a simulated campaign and write its report

@@ -43,7 +43,8 @@ def script(path):
 
 def process(*arguments):
     """Seconds and peak megabytes of the command in a process of its own."""
-    peak = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read())); import railstream.__main__"
+    peak = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))"
+    peak += "; from railstream.__main__ import start; start()"
     started = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-c", peak, *map(str, arguments)], check=True, capture_output=True, text=True

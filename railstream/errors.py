@@ -16,6 +16,15 @@ class NoNumberError(RailstreamError):
     """Why the data cannot give a figure."""
 
 
+class NewerFormatError(RailstreamError):
+    """A later release wrote it. It is not at fault, and must be left as it is."""
+
+
+def refuse_newer(what: str, version: int, known: int) -> None:
+    if version > known:
+        raise NewerFormatError(f"{what} has format {version}, and this railstream reads up to {known}. Upgrade it.")
+
+
 def suggestion(word: str, choices: Iterable[str], most: int = 20) -> str:
     """A sentence that offers the choice nearest to `word`, or else lists the choices."""
     by_lower = {choice.lower(): choice for choice in choices}

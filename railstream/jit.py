@@ -1,6 +1,9 @@
 """How every kernel is compiled, and the array types that kernels take."""
 
+import time
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,6 +15,20 @@ Ints = NDArray[np.int64]
 Array = NDArray[Any]
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def _forget_stale_kernels() -> None:
+    """Numba's cache notices a change only in a kernel's own file, but after a `git pull` its callers are stale too."""
+    root = Path(__file__).parent
+    with suppress(OSError):
+        called = (*root.glob("signal/*.py"), *root.glob("traffic/*.py"), root / "fatigue/rainflow.py", root / "jit.py")
+        changed = max(source.stat().st_mtime for source in called)
+        for index in root.glob("*/__pycache__/*.nbi"):
+            if index.stat().st_mtime < changed < time.time():
+                index.unlink()
+
+
+_forget_stale_kernels()
 
 
 def _compiled(function: _F, **options: Any) -> _F:

@@ -6,16 +6,21 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import compress
+from typing import Any
 
+from railstream import outputs
 from railstream.clock import duration_text
 from railstream.engine.bridge import Engine
 from railstream.frames import Frame
 from railstream.recordings import playback
 from railstream.recordings.campaign import Findings
 from railstream.recordings.feeds import Feed, StrainFeed
+from railstream.report.summary import summary
 from railstream.results import ENVELOPE_S, Result
 from railstream.site.model import Site
+from railstream.store import queries
 from railstream.store.database import Store
+from railstream.store.export import export
 from railstream.store.files import FileLog, FileRecord
 
 _COMMIT_EVERY_S = 3.0
@@ -154,3 +159,17 @@ class Replay:
                     "left out; replay the whole campaign into a new folder"
                 )
         return list(self._engines.values())
+
+
+def publish(store: Store, engines: Sequence[Engine], findings: Findings) -> dict[str, Any]:
+    """Write the report and the tables, if the store has a folder. Returns the summary."""
+    if store.folder is not None:
+        from railstream.report.page import render
+
+        export(store, engines, store.folder)
+        page = render(store, engines, findings.notes, findings.problems())
+        (store.folder / outputs.REPORT).write_text(page, encoding="utf-8")
+    statuses = [status for engine in engines for status in engine.statuses()]
+    alerts = queries.events(store, "alert", [engine.bridge.id for engine in engines])
+    reading = {"notes": findings.notes, "warnings": findings.warnings, "skipped_files": findings.skipped}
+    return summary(statuses, alerts, (engine.traffic() for engine in engines)) | reading

@@ -56,10 +56,7 @@ def stored_engines(
     if not (folder / outputs.STORE).is_file():
         raise RailstreamError(f"{path} holds no {outputs.STORE}; give the --out of a replay, or the --data of serve")
     with Store(folder, again=True) as store:
-        names = store.bridges()
-        if bridge is not None and bridge not in names:
-            raise RailstreamError(f"there is no bridge '{bridge}'. {suggestion(bridge, names)}")
-        engines = [engine for name in names if bridge in (None, name) and (engine := store.engine(name))]
+        engines = store.engines(bridge)
     found = []
     for engine in engines:
         if chosen := [name for name in engine.ledgers if section in (None, name)]:

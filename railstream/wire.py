@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from railstream.clock import NS, to_datetime, to_ns
-from railstream.errors import RailstreamError
+from railstream.errors import RailstreamError, refuse_newer
 from railstream.frames import AXLE, MAX_CHANNELS, MAX_TIME_NS, AxleFrame, Frame, StrainFrame
 from railstream.results import KINDS, Result, Trace
 
@@ -31,15 +31,6 @@ _SAMPLE_TYPES: dict[int, np.dtype[Any]] = {
 _ENDS_RECORD = 1
 _AXLE_BYTES = 260  # in JSON, without the vehicle's name
 _LONGEST_NAME = 120
-
-
-class NewerFormatError(RailstreamError):
-    """A later release wrote it. It is not at fault, and must be left as it is."""
-
-
-def refuse_newer(what: str, version: int, known: int) -> None:
-    if version > known:
-        raise NewerFormatError(f"{what} has format {version}, and this railstream reads up to {known}. Upgrade it.")
 
 
 def _nanoseconds(text: Any) -> int:

@@ -4,7 +4,7 @@ import pytest
 from pydantic import BaseModel
 
 from railstream.results import Status
-from railstream.site import materials, model, reliability
+from railstream.site import materials, model, reliability, signal
 from railstream.site.load import parse_site
 from tests.support import ROOT
 
@@ -31,7 +31,7 @@ def test_links_lead_somewhere_and_site_files_load(page):
 def test_every_setting_and_figure_is_documented():
     models = [
         one
-        for one in (vars(model) | vars(reliability) | vars(materials)).values()
+        for one in (vars(model) | vars(reliability) | vars(materials) | vars(signal)).values()
         if isinstance(one, type) and issubclass(one, BaseModel)
     ]
     settings = {name for one in models for name in one.model_fields}

@@ -8,15 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from railstream.cli import options
-from railstream.errors import RailstreamError, suggestion
+from railstream.errors import RailstreamError
 
 if TYPE_CHECKING:
     from railstream.recordings.axles import AxleFile
     from railstream.recordings.campaign import Findings
-    from railstream.recordings.feeds import Feed
     from railstream.recordings.recording import Recording
     from railstream.recordings.table import ReadOptions
-    from railstream.site.model import Site
 
 _DEFAULT_BRIDGE = "bridge"
 
@@ -50,30 +48,6 @@ def _implied_site(
         {} if supply_hz is None else {"supply_hz": supply_hz},
     )
     return text, recordings
-
-
-def chosen_site(site_file: Path, bridge: str | None) -> "Site":
-    from railstream.recordings.site_tables import load_site
-
-    site = load_site(site_file)
-    if bridge is not None:
-        chosen = tuple(one for one in site.bridge if one.id == bridge)
-        if not chosen:
-            raise RailstreamError(
-                f"{site_file} has no bridge '{bridge}'. {suggestion(bridge, (b.id for b in site.bridge))}"
-            )
-        site = site.model_copy(update={"bridge": chosen})
-    return site
-
-
-def site_feeds(
-    paths: list[Path], site_file: Path, bridge: str | None, reading: "ReadOptions", findings: "Findings"
-) -> tuple["Site", list["Feed"]]:
-    from railstream.recordings.campaign import find_files, match, open_recordings
-
-    site = chosen_site(site_file, bridge)
-    recordings = open_recordings(find_files(paths), reading, site, findings)
-    return site, match(recordings, site, reading.unit, findings)
 
 
 def _stored_gauges(out: Path | None, bridge: str) -> dict[str, str]:
@@ -112,7 +86,7 @@ def replay(
     """Assess recorded strain. With --out, a later run resumes or extends the campaign."""
     from railstream.cli import output
     from railstream.cli.conclusion import conclude
-    from railstream.recordings.campaign import Findings, match
+    from railstream.recordings.campaign import Findings, match, site_feeds
     from railstream.recordings.table import ReadOptions
     from railstream.replay import Replay
     from railstream.report import wording

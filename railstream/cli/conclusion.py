@@ -1,4 +1,4 @@
-"""The end of a run: the table or the JSON summary, and the files of an output folder."""
+"""What is printed at the end of a run: warnings, and the table or the JSON summary."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,12 +8,11 @@ from railstream.cli import output
 from railstream.clock import time_text
 from railstream.engine.bridge import Engine
 from railstream.recordings.campaign import Findings
+from railstream.replay import publish
 from railstream.report import interference, wording
-from railstream.report.summary import summary
 from railstream.results import Status
 from railstream.store import queries
 from railstream.store.database import Store
-from railstream.store.export import export
 
 _LAST_ALERTS = 10
 
@@ -55,15 +54,8 @@ def conclude(
     store: Store, engines: Sequence[Engine], findings: Findings, as_json: bool, list_alerts: bool = True
 ) -> None:
     statuses = [status for engine in engines for status in engine.statuses()]
-    alerts = queries.events(store, "alert", [engine.bridge.id for engine in engines])
     traffic = [found for engine in engines if (found := engine.traffic())]
-    problems = findings.problems()
-    if store.folder is not None:
-        from railstream.report.page import render
-
-        export(store, engines, store.folder)
-        (store.folder / outputs.REPORT).write_text(render(store, engines, findings.notes, problems), encoding="utf-8")
-
+    document = publish(store, engines, findings)
     for text in findings.notes:
         output.note(text)
     faults = [
@@ -72,17 +64,19 @@ def conclude(
     faults += [f"{one.bridge}: {text}" for one in traffic for text in wording.traffic_warnings(one)]
     hums = {s.section: interference.caution(queries.interference(store, (s.bridge, s.section))) for s in statuses}
     faults += [f"{section}: {text}" for section, text in hums.items() if text]
-    for text in dict.fromkeys([*problems, *faults, *(text for status in statuses for text in status.warnings)]):
+    for text in dict.fromkeys(
+        [*findings.problems(), *faults, *(text for status in statuses for text in status.warnings)]
+    ):
         output.warn(text)
     if as_json:
-        reading = {"notes": findings.notes, "warnings": findings.warnings, "skipped_files": findings.skipped}
-        output.print_json(summary(statuses, alerts, traffic) | reading)
+        output.print_json(document)
     else:
         print_statuses(statuses)
         for one in traffic:
             output.say(
                 f"{one.bridge}: {one.trains:,} trains or vehicles, {one.tonnes:,.0f} t, {one.validity:.1%} trusted."
             )
+        alerts = queries.events(store, "alert", [engine.bridge.id for engine in engines])
         for alert in alerts[-_LAST_ALERTS:] if list_alerts else ():
             alert_line(alert)
     if store.folder is not None:

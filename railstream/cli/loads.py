@@ -31,9 +31,9 @@ def spans_of(text: str) -> list[float]:
 
 
 def one_section(site_file: Path, bridge: str | None, name: str | None) -> tuple["Bridge", "Section | None"]:
-    from railstream.cli.campaigns import chosen_site
+    from railstream.recordings.site_tables import load_site
 
-    bridges = chosen_site(site_file, bridge).bridge
+    bridges = load_site(site_file, bridge).bridge
     if len(bridges) > 1:
         raise RailstreamError(f"name the bridge with --bridge. {suggestion('', (one.id for one in bridges))}")
     sections = {section.id: section for section in bridges[0].section}
@@ -165,8 +165,7 @@ def fit_line(
 
     from railstream import line_fit
     from railstream.cli import output
-    from railstream.cli.campaigns import site_feeds
-    from railstream.recordings.campaign import Findings
+    from railstream.recordings.campaign import Findings, site_feeds
     from railstream.recordings.table import ReadOptions
     from railstream.recordings.train_file import read_train
     from railstream.report.page import render_fit

@@ -1,6 +1,5 @@
 """The `railstream` command."""
 
-import gc
 import sys
 from importlib.metadata import entry_points
 from typing import Annotated
@@ -44,7 +43,6 @@ def build() -> typer.Typer:
 
 
 def main() -> None:
-    gc.set_threshold(50_000)  # by default the collector takes a tenth of the start-up
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -219,9 +219,8 @@ def slab(
 ) -> None:
     """Curvature, neutral axis, moment, axial force and bar stress from strain at two levels (Grigoriou)."""
     from railstream import line_fit
-    from railstream.cli.campaigns import site_feeds
     from railstream.cli.loads import one_section
-    from railstream.recordings.campaign import Findings
+    from railstream.recordings.campaign import Findings, site_feeds
     from railstream.recordings.table import ReadOptions
     from railstream.report import study_views
     from railstream.store.files import place

@@ -8,7 +8,8 @@ import numpy as np
 
 from railstream.clock import NS
 from railstream.engine.ledger import Ledger
-from railstream.fatigue.rainflow import count_each
+from railstream.fatigue.many import count_each, join_on
+from railstream.fatigue.rainflow import join
 from railstream.jit import Array, Floats, Ints
 from railstream.results import Passage, Result, Trace
 from railstream.traffic.batch import Trains
@@ -66,18 +67,24 @@ def book(
     section, count = ledger.section, len(episodes)
     points, starts = responder.reversals(episodes.trains, episodes.firsts, ledger.counter.gate / scale)
     points *= scale
-    cycles, owners, residues = count_each(points, starts)
+    cycles, owners, residues, ends = count_each(points, starts)
     damage: Array = np.bincount(owners, ledger.nominal.each(cycles), count)
-    design: Array = np.bincount(owners, ledger.design.each(cycles), count) if ledger.factored else damage
+    # In the lifetime count, an episode's half cycles give way to larger ones that reach to other episodes.
+    halves = cycles.weight < 1
+    joined, joiners = join_on(ledger.counter.residue(), residues, ends)
+    changes, changers = join(joined, cycles.where(halves).times(-1)), np.append(joiners, owners[halves])
+    design = added = damage + np.bincount(changers, ledger.nominal.each(changes), count)
+    if ledger.factored:
+        design = np.bincount(np.append(owners, changers), ledger.design.each(join(cycles, changes)), count)
 
     before = ledger.total
     ledger.add_cycles(cycles.where(cycles.weight == 1), None)
     ledger.add_reversals(residues, None)
     ledger.follow(points)
-    # What the episodes do together is a little more than the sum of what each does alone.
-    amounts = np.column_stack((cover.covered_s, damage, design))
+    amounts = np.column_stack((cover.covered_s, added, design))
+    # What is left over is rounding, and cycles within the gate.
     amounts[-1, 1:] += (
-        ledger.total.damage - before.damage - damage.sum(),
+        ledger.total.damage - before.damage - added.sum(),
         ledger.total.design_damage - before.design_damage - design.sum(),
     )
     ledger.history.book_all(np.minimum(cover.starts_ns, episodes.ends_ns - 1), episodes.ends_ns, amounts)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from railstream.errors import RailstreamError
+from railstream.errors import RailstreamError, refuse_newer
 
 CHECKPOINT_FORMAT = 1
 _MAGIC = b"RSCK"
@@ -36,10 +36,7 @@ def decode(data: bytes) -> dict[str, Any]:
     if len(data) < _HEAD.size or not data.startswith(_MAGIC):
         raise RailstreamError("this is not a railstream checkpoint")
     _, version, checksum, length = _HEAD.unpack_from(data)
-    if version > CHECKPOINT_FORMAT:
-        raise RailstreamError(
-            f"the checkpoint has format {version}, and this railstream reads up to {CHECKPOINT_FORMAT}. Upgrade it."
-        )
+    refuse_newer("the checkpoint", version, CHECKPOINT_FORMAT)
     body = memoryview(data)[_HEAD.size :]
     if zlib.crc32(body) != checksum:
         raise RailstreamError("the checkpoint is damaged: its checksum does not match")

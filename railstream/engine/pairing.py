@@ -114,7 +114,7 @@ class Pairing:
         reach_ns = round(bridge.axles.max_clock_offset_s * NS) + _SETTLING_NS
         recorded = ((times > start_ns - reach_ns) & (times < end_ns + reach_ns)).any()
         heavy = predicted_mpa >= _LEAST_PREDICTED * bridge.detection.min_peak_mpa
-        in_step = self.ledger.ratio.matched >= _CALIBRATING_MATCHES  # or a wrong clock would count each train twice
+        in_step = self.ledger.counts.clock_offset_s is not None  # or a wrong clock would count each train twice
         return bridge.recording == "triggered" and heavy and in_step and not recorded
 
     def _match(self, start_ns: int, travel_s: float) -> float | None:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railstream.jit import Array, Floats, Ints, hot, kernel, part
+from railstream.jit import Array, Floats, hot, kernel, part
 
 # The state of the search for reversals: the direction of travel (0 until the signal has moved more than
 # the gate), and the lowest and highest values since the last reversal.
@@ -83,7 +83,7 @@ def undecided(turn: Floats) -> Floats:
 
 
 @part
-def _close_cycles(points: Floats, depth: int, stop: int, ranges: Floats, means: Floats) -> tuple[int, int]:
+def close_cycles(points: Floats, depth: int, stop: int, ranges: Floats, means: Floats) -> tuple[int, int]:
     """Push points[depth:stop] on the stack points[:depth]. Returns the new depth and the cycles closed."""
     closed = 0
     for index in range(depth, stop):
@@ -151,7 +151,7 @@ def _feed(values: Floats, gate: float, turn: Floats, stack: Floats) -> tuple[Flo
             closed += swept
             if 8 * swept < found:
                 break
-        depth, popped = _close_cycles(points, depth, depth + found, ranges[closed:], means[closed:])
+        depth, popped = close_cycles(points, depth, depth + found, ranges[closed:], means[closed:])
         closed += popped
     return points[:depth].copy(), ranges[:closed], means[:closed], np.ones(closed)
 
@@ -165,40 +165,13 @@ def _ending(stack: Floats, turn: Floats) -> tuple[Floats, Floats, Floats]:
     for index in range(size):
         points[index] = stack[index] if index < depth else last[index - depth]
     ranges, means, weights = np.empty(size), np.empty(size), np.ones(size)
-    depth, found = _close_cycles(points, depth, size, ranges, means)
+    depth, found = close_cycles(points, depth, size, ranges, means)
     for index in range(depth - 1):
         ranges[found] = abs(points[index + 1] - points[index])
         means[found] = 0.5 * (points[index + 1] + points[index])
         weights[found] = 0.5
         found += 1
     return ranges[:found], means[:found], weights[:found]
-
-
-@kernel
-def _count_each(points: Floats, starts: Ints) -> tuple[Floats, Floats, Floats, Ints, Floats]:
-    ranges, means, weights = np.empty(len(points)), np.empty(len(points)), np.ones(len(points))
-    owners, residues = np.empty(len(points), np.int64), np.empty(len(points))
-    found = kept = 0
-    for piece in range(len(starts) - 1):
-        stack, before = points[starts[piece] : starts[piece + 1]].copy(), found
-        depth, closed = _close_cycles(stack, 0, len(stack), ranges[found:], means[found:])
-        found += closed
-        for index in range(depth):
-            residues[kept + index] = stack[index]
-            if index:
-                ranges[found] = abs(stack[index] - stack[index - 1])
-                means[found], weights[found] = 0.5 * (stack[index] + stack[index - 1]), 0.5
-                found += 1
-        kept += depth
-        for index in range(before, found):
-            owners[index] = piece
-    return ranges[:found], means[:found], weights[:found], owners[:found], residues[:kept]
-
-
-def count_each(reversals: Floats, starts: Ints) -> tuple[Cycles, Ints, Floats]:
-    """Count many short signals, each by itself: the cycles, the signal of each, and all residues in a row."""
-    ranges, means, weights, owners, residues = _count_each(reversals, starts)
-    return Cycles(ranges, means, weights), owners, residues
 
 
 class Rainflow:

@@ -11,6 +11,7 @@ from railstream.recordings.axles import AxleFile, AxleTable, MonFile, is_axle_ta
 from railstream.recordings.feeds import Feed, axle_feed, matches, strain_feed
 from railstream.recordings.formats import naming, open_tables
 from railstream.recordings.recording import Recording
+from railstream.recordings.site_tables import load_site
 from railstream.recordings.table import ReadOptions
 from railstream.site.model import Bridge, Site
 
@@ -162,6 +163,13 @@ def match(recordings: Sequence[Recording | AxleFile], site: Site, unit: str | No
     findings.skipped += [problem for path, problem in unused.items() if path not in used]
     require(feeds, findings)
     return feeds
+
+
+def site_feeds(
+    paths: Sequence[Path], site_file: Path, bridge: str | None, options: ReadOptions, findings: Findings
+) -> tuple[Site, list[Feed]]:
+    site = load_site(site_file, bridge)
+    return site, match(open_recordings(find_files(paths), options, site, findings), site, options.unit, findings)
 
 
 def _lacking(gauges: list[str], recording: Recording) -> str:

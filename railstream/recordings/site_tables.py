@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
-from railstream.errors import RailstreamError
+from railstream.errors import RailstreamError, suggestion
 from railstream.recordings.formats import naming
 from railstream.recordings.number_tables import read_numbers
 from railstream.recordings.table import ReadOptions
@@ -57,6 +57,12 @@ def _completed(bridge: Bridge, path: Path) -> Bridge:
     return bridge.model_copy(update={"section": sections})
 
 
-def load_site(path: Path) -> Site:
+def load_site(path: Path, bridge: str | None = None) -> Site:
+    """The whole site, or only the bridge that the user has named."""
     site = read_site(path)
-    return site.model_copy(update={"bridge": tuple(_completed(bridge, path) for bridge in site.bridge)})
+    chosen = tuple(_completed(one, path) for one in site.bridge if bridge in (None, one.id))
+    if not chosen:
+        raise RailstreamError(
+            f"{path} has no bridge '{bridge}'. {suggestion(bridge or '', (b.id for b in site.bridge))}"
+        )
+    return site.model_copy(update={"bridge": chosen})

@@ -13,6 +13,22 @@ from railstream.signal.detector import ABSENT, ACTIVE, IDLE, LEAD, RESTED
 from railstream.signal.interference import Interference
 from railstream.signal.lanes import aligned, padded
 from railstream.signal.scaling import Wiring
+from railstream.signal.work import (
+    DONE,
+    EXPECTED,
+    FILLED,
+    LOOKING,
+    NEGLIGIBLE,
+    NEVER,
+    NEXT_SEARCH,
+    NOT,
+    SEARCHED,
+    SLICE,
+    SLICES,
+    TRACE_POINTS,
+    TRACK,
+    Work,
+)
 from railstream.site.signal import Detection, Filter
 
 _BLOCK_S = 0.24  # whole periods of 16.7 and 50 Hz, so they hardly move a block's mean
@@ -84,38 +100,38 @@ class Conditioner:
         sos, primer = filters.design(chain, rate_hz, self.block)
         self._interference = Interference(sections, rate_hz, self.block, chain)
         self._pause_s, self._comparing = _FIRST_PAUSE_S, False
-        self._work = work = blocks.Work(
+        self._work = work = Work(
             sos=sos,
             primer=primer,
             tunings=self._tuning,
             fault_limits=screening.limits(detection, self.block, rate_hz),
-            counters=np.array([0, 0, 0, slice_rows, pre_trigger, blocks.NOT, 0 if tracking else blocks.NEVER]),
-            tracks=np.zeros(sections, blocks.TRACK),
+            counters=np.array([0, 0, 0, slice_rows, pre_trigger, NOT, 0 if tracking else NEVER]),
+            tracks=np.zeros(sections, TRACK),
             filter_state=aligned(2 * len(sos), wide),
             raw=aligned(held * self.block, wide),
             hum=aligned(held * self.block, wide),
             clean=aligned(held * self.block, wide),
             flaws=np.zeros((held, sections, 2), np.int64),
-            roughness=aligned(blocks.NEGLIGIBLE + 1, wide),
+            roughness=aligned(NEGLIGIBLE + 1, wide),
             weights=aligned(2, wide),
             found=aligned(screening.BENDS + 1, wide),
-            stats=aligned(blocks.SLICES + 2 * slices, wide),
+            stats=aligned(SLICES + 2 * slices, wide),
             column=np.empty(self.block),
             turns=np.tile(FRESH_TURN, (sections, 1)),
             reversals=np.empty((sections, _REVERSAL_ROOM + self.block)),
             # With a power of two between them, the sections would compete for one place in the cache.
-            trace=np.empty((sections, blocks.TRACE_POINTS + 8, 2), np.float32),
+            trace=np.empty((sections, TRACE_POINTS + 8, 2), np.float32),
             peaks=np.empty((sections, 2, self.block), np.float32),
             faulty=np.empty((sections, self.block)),
         )
-        work.roughness[blocks.NEGLIGIBLE] = (_NEGLIGIBLE_MPA * min(2 * np.pi * 50 / rate_hz, 2) ** 2) ** 2 / 2
+        work.roughness[NEGLIGIBLE] = (_NEGLIGIBLE_MPA * min(2 * np.pi * 50 / rate_hz, 2) ** 2) ** 2 / 2
         self._counters, self._tracks, self._turns = work.counters, work.tracks, work.turns
         self._reversals, self._trace, self._peaks, self._faulty = work.reversals, work.trace, work.peaks, work.faulty
 
     @property
     def done(self) -> int:
         """Samples processed. Up to a block more have been taken, or two seconds during a search."""
-        return int(self._counters[blocks.DONE])
+        return int(self._counters[DONE])
 
     @property
     def drift(self) -> Floats:
@@ -138,23 +154,23 @@ class Conditioner:
             elif why == blocks.SEARCH:
                 self._search()
             elif why == blocks.COMPARE:
-                rows = self._counters[blocks.FILLED]
+                rows = self._counters[FILLED]
                 if self._comparing:
                     self._interference.compare(self._work.raw[:rows], self._work.hum[:rows])
-                self._counters[blocks.LOOKING], self._comparing = blocks.NOT, False
+                self._counters[LOOKING], self._comparing = NOT, False
 
     def _search(self) -> None:
         """Look for supplies in the blocks that were held back, and say when to look again."""
         counters, tracks, done = self._counters, self._tracks, self.done
-        counters[blocks.LOOKING], held = blocks.SEARCHED, counters[blocks.FILLED] // self.block
+        counters[LOOKING], held = SEARCHED, counters[FILLED] // self.block
         if 2 * held < _HELD_BLOCKS:
             return
         rests = np.where(np.isin(tracks["mode"], (IDLE, ACTIVE)), tracks["rest"] + self.drift, np.nan)
         verdict = self._interference.search(self._work.raw[: held * self.block], rests, self._band_mpa, done)
-        self._work.roughness[blocks.EXPECTED] = 0
-        if done < counters[blocks.NEXT_SEARCH] and not verdict.settled:
+        self._work.roughness[EXPECTED] = 0
+        if done < counters[NEXT_SEARCH] and not verdict.settled:
             self._pause_s = _FIRST_PAUSE_S
-        counters[blocks.NEXT_SEARCH] = done + round(self._pause_s * self._rate_hz)
+        counters[NEXT_SEARCH] = done + round(self._pause_s * self._rate_hz)
         self._pause_s = min(self._pause_s * (2 if not verdict.settled else 8), _LONGEST_PAUSE_S)
         self._comparing = verdict.resting and verdict.settled
 
@@ -208,7 +224,7 @@ class Conditioner:
 
     def _episode(self, section: int) -> Episode:
         trigger_mpa, is_passage = detector.judge(self._tracks, section, self._tuning)
-        now = dict(zip(blocks.TRACK.names or (), self._tracks.item(section), strict=True))
+        now = dict(zip(TRACK.names or (), self._tracks.item(section), strict=True))
         peak = max(now["high"] - now["rest"], now["rest"] - now["low"])
         slack = max(trigger_mpa, 0.1 * peak)
         rested = now["ended"] == RESTED
@@ -218,7 +234,7 @@ class Conditioner:
         if is_passage:
             picture = Picture(
                 now["trace_start"],
-                now["trace_merge"] * int(self._counters[blocks.SLICE]),
+                now["trace_merge"] * int(self._counters[SLICE]),
                 self._trace[section, : self._trace_points(section)].copy(),
                 now["peak_start"],
                 self._peaks[section, :, : now["peak_rows"]].copy(),
@@ -278,11 +294,11 @@ class Conditioner:
         rows = np.where(np.isin(tracks["mode"], (LEAD, ACTIVE)), tracks["peak_rows"], 0)
         return {
             "counters": self._counters,
-            "tracks": {name: tracks[name] for name in blocks.TRACK.names or ()},
+            "tracks": {name: tracks[name] for name in TRACK.names or ()},
             "filter": self._work.filter_state[:, : len(tracks)],
-            "raw": self._work.raw[: self._counters[blocks.FILLED], : len(tracks)],
+            "raw": self._work.raw[: self._counters[FILLED], : len(tracks)],
             "flaws": self._work.flaws,
-            "roughness": self._work.roughness[blocks.EXPECTED],
+            "roughness": self._work.roughness[EXPECTED],
             "pause_s": self._pause_s,
             "interference": self._interference.save(),
             "turns": self._turns,
@@ -299,7 +315,7 @@ class Conditioner:
         work = self._work
         work.filter_state[:, : len(self._tracks)] = saved["filter"]
         work.raw[: len(saved["raw"]), : len(self._tracks)] = saved["raw"]
-        work.flaws[:], work.roughness[blocks.EXPECTED] = saved["flaws"], saved["roughness"]
+        work.flaws[:], work.roughness[EXPECTED] = saved["flaws"], saved["roughness"]
         self._pause_s = saved["pause_s"]
         self._interference.load(saved["interference"])
         self._turns[:] = saved["turns"]

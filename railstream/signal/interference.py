@@ -9,7 +9,7 @@ from railstream.signal import combs, tracker
 from railstream.signal.belief import Change
 from railstream.signal.combs import Comb, Fit
 from railstream.signal.lanes import aligned, padded
-from railstream.signal.tracker import DISTURBANCE, IMAG, ORDER, PER_LINE, REAL, VARIANCE
+from railstream.signal.lines import DISTURBANCE, IMAG, ORDER, PER_LINE, REAL, SUPPLY, VARIANCE, allocate, predict
 from railstream.site.signal import Filter
 
 _PERSISTING_S = 7.0
@@ -36,7 +36,7 @@ def _bends(raw: Floats) -> tuple[Floats, Array]:
 class Interference:
     def __init__(self, sections: int, rate_hz: float, block: int, settings: Filter) -> None:
         self._sections, self._rate_hz, self._block, self._settings = sections, rate_hz, block, settings
-        self._set(np.zeros(0, tracker.SUPPLY), np.zeros(0), np.zeros((0, PER_LINE, sections)))
+        self._set(np.zeros(0, SUPPLY), np.zeros(0), np.zeros((0, PER_LINE, sections)))
         self._doubt_mpa = np.zeros(sections)
         self._doubted_at, self._repeats = np.zeros((2, sections), np.int64)
         self._hz_per_step = rate_hz / (2 * np.pi * block)
@@ -45,7 +45,7 @@ class Interference:
     def _set(self, supplies: Array, orders: Floats, levels: Floats) -> None:
         wide = aligned(PER_LINE * len(orders), padded(self._sections))
         wide[:, : self._sections] = levels.reshape(-1, self._sections)
-        self.lines = tracker.allocate(supplies, orders, wide, self._block)
+        self.lines = allocate(supplies, orders, wide, self._block)
 
     @property
     def _orders(self) -> Floats:
@@ -80,7 +80,7 @@ class Interference:
 
     def _first_block(self) -> Floats:
         hum = np.empty((self._block, padded(self._sections)))
-        tracker.predict(self.lines, hum)
+        predict(self.lines, hum)
         return hum[:, : self._sections]
 
     def _revise(self, fit: Fit, known: list[Comb], first: Floats, usable: Array, quiet: Array, done: int) -> bool:
@@ -131,7 +131,7 @@ class Interference:
             own = fit.owners == owner
             if not present[:, own].any() or abs(comb.hz / comb.nominal_hz - 1) > 0.06:
                 continue
-            supply = np.zeros((), tracker.SUPPLY)
+            supply = np.zeros((), SUPPLY)
             if owner < len(known) and not revised[:, own].any():
                 supply[()] = self.lines.supplies[owner]
             else:
@@ -147,7 +147,7 @@ class Interference:
             supply["phase"], supply["first"], supply["stop"] = 0, first, first + own.sum()
             supplies.append(supply)
             first, kept = first + own.sum(), kept | own
-        self._set(np.array(supplies, tracker.SUPPLY), fit.orders[kept].astype(float), levels[kept])
+        self._set(np.array(supplies, SUPPLY), fit.orders[kept].astype(float), levels[kept])
 
     def compare(self, raw: Floats, hum: Floats) -> None:
         """Keep the spectra of blocks at rest, before and after the subtraction, for the next report."""
@@ -184,7 +184,7 @@ class Interference:
 
     def save(self) -> dict[str, Any]:
         return {
-            "supplies": {name: self.lines.supplies[name] for name in tracker.SUPPLY.names or ()},
+            "supplies": {name: self.lines.supplies[name] for name in SUPPLY.names or ()},
             "orders": self._orders,
             "levels": self._levels,
             "doubt": [self._doubt_mpa, self._doubted_at, self._repeats],
@@ -192,7 +192,7 @@ class Interference:
         }
 
     def load(self, saved: dict[str, Any]) -> None:
-        supplies = np.zeros(len(saved["supplies"]["phase"]), tracker.SUPPLY)
+        supplies = np.zeros(len(saved["supplies"]["phase"]), SUPPLY)
         for name, column in saved["supplies"].items():
             supplies[name] = column
         self._set(supplies, saved["orders"], saved["levels"])

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from railstream.errors import RailstreamError
+from railstream.errors import RailstreamError, refuse_newer
 from railstream.site.model import SITE_FORMAT, Site
 
 MAX_SITE_BYTES = 16 << 20
@@ -40,10 +40,8 @@ def parse_site(text: str, origin: str = "site") -> Site:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise RailstreamError(f"{origin} is not valid TOML: {error}") from None
     version = document.get("format", SITE_FORMAT)
-    if isinstance(version, int) and version > SITE_FORMAT:
-        raise RailstreamError(
-            f"{origin} has format {version!r}, and this railstream reads format {SITE_FORMAT}. Upgrade it."
-        )
+    if isinstance(version, int):
+        refuse_newer(origin, version, SITE_FORMAT)
     return validated(Site, document, origin)
 
 

@@ -13,7 +13,7 @@ from railstream import outputs
 from railstream.clock import DAY_S, HOUR_S, NS
 from railstream.engine import checkpoint
 from railstream.engine.bridge import Engine
-from railstream.errors import OutputError
+from railstream.errors import OutputError, RailstreamError, refuse_newer, suggestion
 from railstream.results import Health, Passage, Result, Status
 
 STORE_FORMAT = 1
@@ -102,7 +102,7 @@ class Store:
         except (OSError, sqlite3.Error) as error:
             self.close()
             raise OutputError(f"cannot open the store in {folder}: {error}") from None
-        except OutputError:
+        except RailstreamError:
             self.close()
             raise
 
@@ -111,11 +111,7 @@ class Store:
         empty = not self.value("SELECT count(*) FROM sqlite_master")
         if not empty and application != _APPLICATION_ID:
             raise OutputError(f"{outputs.STORE} in {self.folder} is not a railstream store")
-        if version > STORE_FORMAT:
-            raise OutputError(
-                f"the store in {self.folder} has format {version}, and this railstream reads up to "
-                f"{STORE_FORMAT}. Upgrade it."
-            )
+        refuse_newer(f"the store in {self.folder}", version, STORE_FORMAT)
         self._db.execute("PRAGMA journal_mode = WAL")
         self._db.execute("PRAGMA synchronous = FULL")
         if empty:
@@ -170,6 +166,13 @@ class Store:
     def engine(self, bridge: str) -> Engine | None:
         state = self.value("SELECT state FROM checkpoints WHERE bridge = ?", bridge)
         return None if state is None else Engine.restore(state)
+
+    def engines(self, bridge: str | None) -> list[Engine]:
+        """All of them, or the one that the user has named."""
+        names = self.bridges()
+        if bridge is not None and bridge not in names:
+            raise RailstreamError(f"the store in {self.folder} has no bridge '{bridge}'. {suggestion(bridge, names)}")
+        return [engine for name in names if bridge in (None, name) and (engine := self.engine(name))]
 
     def put_engine(self, engine: Engine, saved: bytes | None = None) -> None:
         """Call before adding the results that led to this state: it withdraws the provisional ones."""

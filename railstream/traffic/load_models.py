@@ -8,6 +8,7 @@ import numpy as np
 from railstream.clock import DAY_S, YEAR_S
 from railstream.errors import RailstreamError, suggestion
 from railstream.fatigue import rainflow
+from railstream.fatigue.many import count_each
 from railstream.fatigue.material import Rule
 from railstream.fatigue.rainflow import NO_CYCLES, Cycles, join
 from railstream.jit import Floats, Ints, kernel
@@ -133,7 +134,7 @@ def closed_cycles(trains: Trains, settings: Influence, stress_concentration: flo
     """
     factor = max((settings.tracks or {1: 1.0}).values(), key=abs) * stress_concentration
     responder = replace(Responder.of(settings, factor, road), tracks=None)
-    return rainflow.count_each(*_loops(*responder.reversals(trains, np.arange(len(trains) + 1))))[:2]
+    return count_each(*_loops(*responder.reversals(trains, np.arange(len(trains) + 1))))[:2]
 
 
 def cycles_by_train(model: LoadModel, settings: Influence, stress_concentration: float = 1.0) -> list[Cycles]:

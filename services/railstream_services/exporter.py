@@ -6,7 +6,7 @@ from typing import Any
 from prometheus_client import Counter, Histogram
 
 from railstream import wire
-from railstream.errors import RailstreamError
+from railstream.errors import NewerFormatError, RailstreamError
 from railstream_services.cluster.clients import Broker
 from railstream_services.cluster.group import LAG_EVERY_S, Member, persist
 from railstream_services.cluster.topics import prepare
@@ -63,7 +63,7 @@ class Exporter:
         for record in batch:
             try:
                 lines += list(points.lines(wire.decode_result(record.value or b"")))
-            except wire.NewerFormatError as error:
+            except NewerFormatError as error:
                 # Its offset is not committed, so an exporter of that release writes it.
                 raise RailstreamError(f"result {record.offset} of partition {record.partition}: {error}") from None
             except (RailstreamError, ValueError, TypeError, AttributeError) as error:

@@ -1,6 +1,7 @@
 """What every service has: a log, a clean stop, and /metrics, /healthz and /readyz."""
 
 import faulthandler
+import gc
 import logging
 import os
 import signal
@@ -37,6 +38,7 @@ class Process:
     """Live while its loop turns; ready while it can do its work."""
 
     def __init__(self) -> None:
+        gc.set_threshold(700)  # Python's default again: clients that failed give their sockets back only when collected
         self.registry = prometheus.CollectorRegistry()
         prometheus.ProcessCollector(registry=self.registry)
         self.stopping = False

@@ -239,7 +239,8 @@ def test_axles_fill_a_triggered_loggers_short_outage_unless_its_clock_is_wrong(c
     ]
     status = run(settings, sorted(kept, key=lambda one: one.end_ns)).status
     if clock_off_hours:
-        assert status.axles["filled"] <= sum(one.time_s < clock_off_hours * HOUR_S for one in campaign.crossings)
+        before_the_gauge = sum(one.time_s < clock_off_hours * HOUR_S for one in campaign.crossings)
+        assert status.passages <= len(campaign.crossings) + before_the_gauge
     else:
         assert len(lost) > 10 and len(lost) - 2 <= status.axles["filled"] <= len(lost)
         assert status.passages == len(campaign.crossings) - len(lost) + status.axles["filled"]

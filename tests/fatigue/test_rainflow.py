@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from pylife.stress.rainflow import FourPointDetector, LoopValueRecorder
 
 from railstream.fatigue import curves, rainflow
+from railstream.fatigue.many import join_on
 from railstream.fatigue.rainflow import Rainflow, count, join
 
 ASTM = [-2, 1, -3, 5, -1, 3, -4, 4, -2]
@@ -139,3 +140,17 @@ def test_long_signals_whole_and_in_pieces_equal_the_rainflow_package(resolution,
     holed, counter = np.insert(values, random.integers(0, len(values), 300), np.nan), Rainflow()
     pieces = [counter.feed(piece) for piece in np.split(holed, np.sort(random.integers(0, len(holed), 20)))]
     assert table(count(values)) == table(join(*pieces, counter.open_cycles())) == dict(expected)
+
+
+@given(st.lists(signals, min_size=2, max_size=6))
+def test_what_each_signal_adds_to_one_long_count(pieces):
+    def damage(cycles):
+        return cycles.weight @ (cycles.range**3 * (2e4 + cycles.mean))
+
+    counter = Rainflow()
+    counter.feed(pieces[0])
+    ends = np.cumsum([len(piece) for piece in pieces[1:]])
+    joined, owners = join_on(counter.residue(), np.concatenate(pieces[1:]).astype(float), ends)
+    totals = [damage(count(np.concatenate(pieces[: stop + 1]))) for stop in range(len(pieces))]
+    added = [damage(joined.where(owners == owner)) for owner in range(len(ends))]
+    assert added == pytest.approx(np.diff(totals), abs=1e-9 * (1 + totals[-1]))

@@ -37,9 +37,8 @@ def publish(
 ) -> None:
     """Send recordings to Kafka, and check every delivery. Sending them again does no harm."""
     from railstream.cli import output
-    from railstream.cli.campaigns import site_feeds
     from railstream.recordings import playback
-    from railstream.recordings.campaign import Findings
+    from railstream.recordings.campaign import Findings, site_feeds
     from railstream.recordings.table import ReadOptions
     from railstream.store.files import place
     from railstream_services import publisher

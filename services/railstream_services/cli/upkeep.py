@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from railstream.cli import options as common
-from railstream.errors import RailstreamError, suggestion
+from railstream.errors import RailstreamError
 from railstream_services.cli import options
 
 _SHOWN_LETTERS = 50
@@ -93,10 +93,7 @@ def restore(
     if not (folder / outputs.STORE).exists():
         raise RailstreamError(f"{folder} holds no {outputs.STORE}")
     with Store(folder) as store:
-        names = store.bridges()
-        if bridge is not None and bridge not in names:
-            raise RailstreamError(f"{folder} has no bridge '{bridge}'. {suggestion(bridge, names)}")
-        engines = [engine for name in names if bridge in (None, name) and (engine := store.engine(name))]
+        engines = store.engines(bridge)
     broker = options.broker(kafka)
     with broker.explained():
         install(broker, prepare(broker), engines, force)

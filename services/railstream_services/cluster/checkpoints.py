@@ -14,8 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from railstream.errors import RailstreamError
-from railstream.wire import refuse_newer
+from railstream.errors import RailstreamError, refuse_newer
 from railstream_services.cluster.clients import Broker, Sender
 from railstream_services.cluster.topics import Topics
 

@@ -11,7 +11,7 @@ from kafka.admin import ConfigResource
 from kafka.partitioner.default import murmur2
 
 from railstream import wire
-from railstream.errors import RailstreamError
+from railstream.errors import RailstreamError, refuse_newer
 from railstream_services.cluster.clients import Broker, Sender
 from railstream_services.process import log
 
@@ -109,7 +109,7 @@ def _laid_out(broker: Broker, topic: str) -> int | None:
     for record in broker.read(topic, [0]):
         try:
             layout = json.loads(record.value)
-            wire.refuse_newer(f"the topic {topic}", layout["format"], _LAYOUT_FORMAT)
+            refuse_newer(f"the topic {topic}", layout["format"], _LAYOUT_FORMAT)
             partitions = partitions or int(layout["partitions"])
         except (ValueError, TypeError, KeyError):
             if partitions is None:

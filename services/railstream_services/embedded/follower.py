@@ -9,7 +9,7 @@ import kafka
 
 from railstream import wire
 from railstream.engine.bridge import Engine
-from railstream.errors import RailstreamError
+from railstream.errors import NewerFormatError, RailstreamError
 from railstream.results import Envelope, Result, Status
 from railstream.store.database import Store
 from railstream_services.cluster.clients import Broker
@@ -68,7 +68,7 @@ class Follower:
         for message in messages:
             try:
                 results.append(wire.decode_result(message))
-            except wire.NewerFormatError:
+            except NewerFormatError:
                 raise  # the stored offsets stay before it
             except RailstreamError as error:
                 self._process.trouble("A result was passed over", str(error))

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from railstream import outputs, wire
-from railstream.errors import OutputError
+from railstream import outputs
+from railstream.errors import OutputError, refuse_newer
 from railstream_services.gateway.intake import Reading
 
 NAME = f"{outputs.STORE}.readings"
@@ -47,7 +47,7 @@ class Inbox:
         try:
             self._writer = sqlite3.connect(folder / NAME, isolation_level=None, check_same_thread=False)
             (version,) = self._writer.execute("PRAGMA user_version").fetchone()
-            wire.refuse_newer(f"{NAME} in {folder}", version, INBOX_FORMAT)
+            refuse_newer(f"{NAME} in {folder}", version, INBOX_FORMAT)
             self._writer.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF;"
                 + ("" if version else _SCHEMA)

@@ -41,7 +41,7 @@ class Tended:
                 self.eventful = True
                 self.urgent |= isinstance(result, Alert)
             elif (coarse := self._board.traces.add(result)) and courier.INFLUX in self._targets:
-                self._pending.append(coarse)
+                self._pending += coarse
 
     def count(self, row: Row, behind: bool) -> None:
         """The live trace is coarse while counting is `behind`, because a fine one is slow to make."""

@@ -6,9 +6,8 @@ import sqlite3
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from railstream.errors import OutputError
+from railstream.errors import OutputError, refuse_newer
 from railstream.site.model import Site
-from railstream.wire import refuse_newer
 
 MEMORY_FORMAT = 1
 

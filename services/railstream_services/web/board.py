@@ -63,6 +63,17 @@ class Shown:
         return watch
 
 
+def _ends_period(time_ns: int) -> bool:
+    return time_ns % _COARSE_NS == 0 or time_ns % _FINE_NS != 0
+
+
+def _coarse(envelope: Envelope, kept: deque[_Period]) -> Envelope:
+    end_ns = envelope.time_ns
+    start_ns = (end_ns - 1) // _COARSE_NS * _COARSE_NS
+    _, lows, highs = zip(*takewhile(lambda period: start_ns < period[0] <= end_ns, reversed(kept)), strict=True)
+    return replace(envelope, low_mpa=np.min(lows, axis=0).tolist(), high_mpa=np.max(highs, axis=0).tolist())
+
+
 class Traces:
     """The last minutes of each section's stress, in plain tuples, which the garbage collector passes over."""
 
@@ -70,18 +81,18 @@ class Traces:
         self._by_section: dict[tuple[str, str], tuple[deque[_Period], int]] = {}
         self._by_group: dict[tuple[str, ...], deque[_Period]] = {}
 
-    def add(self, envelope: Envelope) -> Envelope | None:
-        """Returns the envelope of the standard period, if this one ends such a period or a record."""
+    def add(self, envelope: Envelope) -> list[Envelope]:
+        """Returns the envelopes of the standard periods that are now whole, or that a record's end cuts short."""
         bridge, end_ns = envelope.bridge, envelope.time_ns
         if (kept := self._by_group.get(group := (bridge, *envelope.sections))) is None:
             kept = self._by_group[group] = deque(maxlen=_KEPT_PERIODS)
+        whole = []
+        # While the engine searches for interference, a period's last envelope may never come.
+        if kept and not _ends_period(kept[-1][0]) and (edge_ns := -(-kept[-1][0] // _COARSE_NS) * _COARSE_NS) < end_ns:
+            whole.append(_coarse(replace(envelope, time_ns=edge_ns), kept))
         kept.append((end_ns, tuple(envelope.low_mpa), tuple(envelope.high_mpa)))
         self._by_section.update({(bridge, name): (kept, place) for place, name in enumerate(envelope.sections)})
-        if end_ns % _COARSE_NS and not end_ns % _FINE_NS:
-            return None
-        start_ns = (end_ns - 1) // _COARSE_NS * _COARSE_NS
-        _, lows, highs = zip(*takewhile(lambda period: start_ns < period[0] <= end_ns, reversed(kept)), strict=True)
-        return replace(envelope, low_mpa=np.min(lows, axis=0).tolist(), high_mpa=np.max(highs, axis=0).tolist())
+        return [*whole, _coarse(envelope, kept)] if _ends_period(end_ns) else whole
 
     def of(self, bridge: str, section: str) -> list[tuple[int, float, float]]:
         """Time, lowest and highest stress, over the last three minutes of data."""

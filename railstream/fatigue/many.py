@@ -1,0 +1,70 @@
+"""Rainflow counts of many short signals at once: each by itself, and what each adds to one long count."""
+
+import numpy as np
+
+from railstream.fatigue.rainflow import Cycles, close_cycles
+from railstream.jit import Floats, Ints, kernel
+
+
+@kernel
+def _count_each(points: Floats, starts: Ints) -> tuple[Floats, Floats, Floats, Ints, Floats, Ints]:
+    ranges, means, weights = np.empty(len(points)), np.empty(len(points)), np.ones(len(points))
+    owners, residues = np.empty(len(points), np.int64), np.empty(len(points))
+    found = kept = 0
+    ends = np.empty(len(starts) - 1, np.int64)
+    for piece in range(len(starts) - 1):
+        stack, before = points[starts[piece] : starts[piece + 1]].copy(), found
+        depth, closed = close_cycles(stack, 0, len(stack), ranges[found:], means[found:])
+        found += closed
+        for index in range(depth):
+            residues[kept + index] = stack[index]
+            if index:
+                ranges[found] = abs(stack[index] - stack[index - 1])
+                means[found], weights[found] = 0.5 * (stack[index] + stack[index - 1]), 0.5
+                found += 1
+        kept += depth
+        ends[piece] = kept
+        for index in range(before, found):
+            owners[index] = piece
+    return ranges[:found], means[:found], weights[:found], owners[:found], residues[:kept], ends
+
+
+def count_each(reversals: Floats, starts: Ints) -> tuple[Cycles, Ints, Floats, Ints]:
+    """The cycles, the signal of each, all residues in a row, and where each of those ends."""
+    ranges, means, weights, owners, residues, ends = _count_each(reversals, starts)
+    return Cycles(ranges, means, weights), owners, residues, ends
+
+
+@kernel
+def _join_on(residue: Floats, points: Floats, ends: Ints) -> tuple[Floats, Floats, Floats, Ints]:
+    room = 3 * (len(points) + len(residue))
+    ranges, means, weights, owners = np.empty(room), np.empty(room), np.empty(room), np.empty(room, np.int64)
+    stack, depth, found, owner = np.empty(len(residue) + len(points)), 0, 0, 0
+
+    def note(a: float, b: float, weight: float, at: int, owner: int) -> int:
+        ranges[at], means[at], weights[at], owners[at] = abs(a - b), 0.5 * (a + b), weight, owner
+        return at + 1
+
+    for index in range(-len(residue), len(points)):
+        point = residue[index] if index < 0 else points[index]
+        while index >= ends[owner]:
+            owner += 1
+        if depth and point == stack[depth - 1]:
+            continue
+        if depth >= 2 and (stack[depth - 1] > stack[depth - 2]) == (point > stack[depth - 1]):
+            found, depth = note(stack[depth - 2], stack[depth - 1], -0.5, found, owner), depth - 1
+        while depth >= 3:
+            a, b, c = stack[depth - 3], stack[depth - 2], stack[depth - 1]
+            if (c < a or point < b) if b > c else (c > a or point > b):
+                break
+            found, depth = note(b, c, 0.5, note(a, b, -0.5, found, owner), owner), depth - 2
+        if depth:
+            found = note(stack[depth - 1], point, 0.5, found, owner)
+        stack[depth], depth, found = point, depth + 1, found * (index >= 0)
+    return ranges[:found], means[:found], weights[:found], owners[:found]
+
+
+def join_on(residue: Floats, points: Floats, ends: Ints) -> tuple[Cycles, Ints]:
+    """The half cycles that each signal adds to a count with this residue, and with a negative weight takes from it."""
+    ranges, means, weights, owners = _join_on(residue, points, ends)
+    return Cycles(ranges, means, weights), owners
