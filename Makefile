@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+TOOLS := $(VENV)/.tools
 OLD_KAFKA := build/package/kafka/libs
 
 # Without bytecode every start of railstream takes seconds longer.
@@ -15,16 +16,16 @@ demo: $(READY)  ## Stream a simulated campaign and write its report
 live: $(READY)  ## Watch a simulated bridge in the browser
 	$(BIN)/railstream serve --simulate --data railstream-live
 
-test: $(READY)  ## Run the tests
+test: $(TOOLS)  ## Run the tests
 	$(BIN)/pytest -q -n 2
 
-lint: $(READY)  ## Check style, types and the direction of imports
+lint: $(TOOLS)  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-bench: $(READY) $(OLD_KAFKA)  ## Run the benchmarks
+bench: $(TOOLS) $(OLD_KAFKA)  ## Run the benchmarks
 	$(BIN)/pip install --quiet rfcnt==0.6.1 typhoon-rainflow==0.2.5
 	RAILSTREAM_TEST_OLD_KAFKA=$(abspath $(OLD_KAFKA)) $(BIN)/python -m benchmarks
 
@@ -52,6 +53,10 @@ $(OLD_KAFKA):
 $(READY): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit("railstream needs Python 3.11 or later" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv $(VENV)
+	@echo "Installing into $(VENV), which takes a minute or two."
+	$(BIN)/pip install --quiet --no-compile --constraint requirements.lock --editable .
+	touch $@
+
+$(TOOLS): $(READY)
 	$(BIN)/pip install --quiet --no-compile --requirement requirements.lock
-	$(BIN)/pip install --quiet --no-deps --editable .
 	touch $@

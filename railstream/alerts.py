@@ -95,7 +95,7 @@ def _beta(rule: AlertRule, status: Status, history: History) -> Reading | None:
     value = status.beta_beyond if status.beta is None else status.beta
     if value is None:
         return None
-    limit, against = rule.limit or status.beta_target, "the target"
+    limit, against = rule.limit or status.target_beta, "the target"
     if status.covered_s < WEEK_S:
         limit, against = limit - _FIRST_WEEK_BETA, "the first week's limit"
     return Reading(value, limit, "β at the end of service", against, True)

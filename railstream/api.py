@@ -65,6 +65,8 @@ def count_cycles(values: ArrayLike, *, gate: float = 0.0) -> Cycles:
 
 def miner_sum(cycles: Cycles, curve: Mapping[str, Any], *, permanent_mpa: float | None = None) -> float:
     """The unfactored damage of cycles in MPa. `curve` has the keys of a section's `curve` in the site file."""
+    if not isinstance(cycles, Cycles) or not isinstance(curve, Mapping):
+        raise TypeError("miner_sum takes Cycles, as count_cycles gives them, and a curve such as {'detail': 71}")
     columns = [_series(getattr(cycles, name), f"the cycles' {name}") for name in ("range", "mean", "count")]
     if len(set(map(len, columns))) > 1 or not np.isfinite(columns).all() or np.less(columns[::2], 0).any():
         raise RailstreamError("cycles have finite ranges, means and counts of one length; only a mean may be negative")

@@ -1,5 +1,6 @@
 """How every kernel is compiled, and the array types that kernels take."""
 
+import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -29,6 +31,21 @@ def _forget_stale_kernels() -> None:
 
 
 _forget_stale_kernels()
+
+
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
+    told = False
+
+    def on_start(self, begun: Any) -> None:
+        if not self.told and begun.data["dispatcher"].py_func.__module__.startswith("railstream."):
+            self.told = True
+            logging.getLogger("railstream").warning("Compiling for this machine. That takes up to a minute, once.")
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing is left to say."""
+
+
+event.register("numba:compile", _FirstCompilation())
 
 
 def _compiled(function: _F, **options: Any) -> _F:

@@ -9,8 +9,9 @@ from itertools import compress
 from typing import Any
 
 from railstream import outputs
-from railstream.clock import duration_text
+from railstream.clock import NS, duration_text
 from railstream.engine.bridge import Engine
+from railstream.engine.changes import FROM_NOW
 from railstream.frames import Frame
 from railstream.recordings import playback
 from railstream.recordings.campaign import Findings
@@ -70,7 +71,7 @@ class Replay:
         for found in own.values():
             findings.absorb(found)
         if counted := len(done):
-            findings.note(f"{counted} file{'s' * (counted > 1)} had been counted before.")
+            findings.note(f"{counted} file{'s' * (counted > 1)} had been counted before, and not read again.")
         if undated := sum(not feed.recording.dated for feed in feeds):
             findings.note(
                 "Without a date in the files, times count from zero"
@@ -163,13 +164,23 @@ class Replay:
 
 def publish(store: Store, engines: Sequence[Engine], findings: Findings) -> dict[str, Any]:
     """Write the report and the tables, if the store has a folder. Returns the summary."""
+    statuses = [status for engine in engines for status in engine.statuses()]
+    names, ends = [engine.bridge.id for engine in engines], {(s.bridge, s.section): s.time_ns for s in statuses}
+    for change in queries.events(store, "change", names):
+        if (
+            change["effect"] == FROM_NOW
+            and ends.get((change["bridge"], change["section"]), math.inf) <= change["time_ns"] + NS
+        ):
+            findings.warnings.append(
+                f"{change['section']}: the new {change['setting']} applies only to data that are still to come. "
+                "To count the files anew with it, replay them into a new folder"
+            )
     if store.folder is not None:
         from railstream.report.page import render
 
         export(store, engines, store.folder)
         page = render(store, engines, findings.notes, findings.problems())
         (store.folder / outputs.REPORT).write_text(page, encoding="utf-8")
-    statuses = [status for engine in engines for status in engine.statuses()]
-    alerts = queries.events(store, "alert", [engine.bridge.id for engine in engines])
+    alerts = queries.events(store, "alert", names)
     reading = {"notes": findings.notes, "warnings": findings.warnings, "skipped_files": findings.skipped}
     return summary(statuses, alerts, (engine.traffic() for engine in engines)) | reading

@@ -203,7 +203,7 @@ class Status(Result):
     return_level: dict[str, float] | None
     beta: float | None
     beta_beyond: float | None
-    beta_target: float
+    target_beta: float
     axles: dict[str, Any] | None
     faults: list[dict[str, Any]]
     firing: dict[str, str]

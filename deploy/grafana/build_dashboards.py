@@ -88,7 +88,7 @@ def dashboard(name, title, since, panels, variables=()):
 
 
 def fleet():
-    figures = ("beta", "beta_target", "remaining_life_years", "damage_per_year", "damage", "coverage", "alerts_firing")
+    figures = ("beta", "target_beta", "remaining_life_years", "damage_per_year", "damage", "coverage", "alerts_firing")
     columns = ", ".join(f'last("{name}") AS "{name}"' for name in figures)
     link = "/d/railstream-section?var-bridge=${__data.fields.bridge:percentencode}"
     link += "&var-section=${__value.raw:percentencode}"
@@ -147,7 +147,7 @@ def section():
             'max("damage_last_day") AS "last day", last("affordable_per_year") / 365.25 AS "affordable, design"',
             **SCIENTIFIC,
         ),
-        over_time("β", 'last("beta") AS "β", last("beta_target") AS "target"', decimals=2),
+        over_time("β", 'last("beta") AS "β", last("target_beta") AS "target"', decimals=2),
         over_time(
             "Sensor",
             'min("usable") AS "usable share", max("noise_mpa") AS "noise, MPa", '

@@ -67,19 +67,19 @@ def assess(
     years: Annotated[
         float | None, typer.Option(callback=options.positive, help="The service life; 100 for a spectrum.")
     ] = None,
-    target: Annotated[str | None, typer.Option(help="The target β, or a preset such as cc2.")] = None,
+    target: Annotated[str | None, typer.Option("--target-beta", help="The target β, or a preset such as cc2.")] = None,
     overrides: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=LAW(MEAN,SD)", help="Replace a random variable.")
     ] = None,
     detail: Annotated[float | None, typer.Option(help="The detail category.", rich_help_panel=_WHAT_IF)] = None,
-    growth: Annotated[
+    traffic_growth: Annotated[
         float | None, typer.Option(min=-0.2, max=0.2, help="Of traffic a year: 0.02 is 2 %.", rich_help_panel=_WHAT_IF)
     ] = None,
     prior_damage: Annotated[float | None, typer.Option(help="Before the record.", rich_help_panel=_WHAT_IF)] = None,
-    axle_factor: Annotated[
+    axle_load_factor: Annotated[
         float, typer.Option(min=0.1, max=10, help="Future axles are this much heavier.", rich_help_panel=_WHAT_IF)
     ] = 1.0,
-    modulus_factor: Annotated[
+    section_modulus_factor: Annotated[
         float,
         typer.Option(min=0.1, max=10, help="The section is made this much stronger now.", rich_help_panel=_WHAT_IF),
     ] = 1.0,
@@ -94,13 +94,14 @@ def assess(
 
     aim = float(target) if target and re.fullmatch(r"\d+\.?\d*", target) else target
     changes = Changes(
-        {"service_years": years, "traffic_growth": growth},
+        {"service_years": years, "traffic_growth": traffic_growth},
         {"prior_damage": prior_damage},
         {"detail": detail},
         {"model": model, "target_beta": aim, "variables": _variables(overrides or ())},
     )
-    if not (factor := axle_factor / modulus_factor) > 0 or (growth is not None and not abs(growth) <= 1):
-        raise RailstreamError("--growth, --axle-factor and --modulus-factor must be numbers")
+    factor = axle_load_factor / section_modulus_factor
+    if not (factor > 0 and abs(traffic_growth or 0) <= 1):
+        raise RailstreamError("--traffic-growth, --axle-load-factor and --section-modulus-factor must be numbers")
     if store and not (spectrum or measured or gross_weights):
         _of_store(store, bridge, section, changes, factor, out, as_json)
     elif spectrum and not store:

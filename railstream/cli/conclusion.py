@@ -64,6 +64,11 @@ def conclude(
     faults += [f"{one.bridge}: {text}" for one in traffic for text in wording.traffic_warnings(one)]
     hums = {s.section: interference.caution(queries.interference(store, (s.bridge, s.section))) for s in statuses}
     faults += [f"{section}: {text}" for section, text in hums.items() if text]
+    faults += [
+        f"{s.section} has no β: {s.reasons['beta']}"
+        for s in statuses
+        if s.damage_per_year and s.beta is s.beta_beyond is None
+    ]
     for text in dict.fromkeys(
         [*findings.problems(), *faults, *(text for status in statuses for text in status.warnings)]
     ):

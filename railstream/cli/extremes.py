@@ -47,7 +47,7 @@ def extremes(
     resistance_mean: Annotated[float | None, _number("In the unit of the maxima.", _ULTIMATE)] = None,
     resistance_characteristic: Annotated[float | None, _number("Its 5 % fractile.", _ULTIMATE)] = None,
     permanent: Annotated[float | None, _number("The permanent effect, which a table leaves out.", _ULTIMATE)] = None,
-    years: Annotated[float, _number("The remaining life.", _ULTIMATE)] = 100.0,
+    remaining_years: Annotated[float, _number("The remaining life.", _ULTIMATE)] = 100.0,
     bridge: options.BridgeId = None,
     section: SectionId = None,
     out: Out = None,
@@ -98,7 +98,7 @@ def extremes(
     found = study(sample, settings.tail, return_years or [settings.return_years])
     if not found["return_levels"]:
         raise NoNumberError(f"no return level: {found['reasons'][settings.tail]}")
-    check = settings.ultimate and sample.ultimate(years, settings.ultimate, permanent or 0.0, stored)
+    check = settings.ultimate and sample.ultimate(remaining_years, settings.ultimate, permanent or 0.0, stored)
     verdict = [words.ultimate(check)] if check else []
     write_page(out, f"Extreme values of {section or source.name}", [{"extremes": found}], notes + verdict)
     for text in notes + found["warnings"]:

@@ -152,7 +152,7 @@ def fit_line(
     train: Annotated[
         Path | None, typer.Option(help="One known train for every passage, in place of axle records.")
     ] = None,
-    speed: Annotated[float | None, typer.Option(metavar="KMH", callback=options.positive, help="Its speed.")] = None,
+    speed: Annotated[float | None, typer.Option("--speed-kmh", callback=options.positive, help="Its speed.")] = None,
     fit_speed: Annotated[bool, typer.Option("--fit-speed", help="Fit each speed, within 30 % of that given.")] = False,
     track: Annotated[int | None, typer.Option(help="Use only the trains on this track.")] = None,
     points: Annotated[int, typer.Option(min=5, max=400, help="Of the line.")] = 61,

@@ -28,7 +28,9 @@ SiteFile = Annotated[
     Path | None, typer.Option("--site", help="For its detectors, trains and mixes.", rich_help_panel=_TRAFFIC)
 ]
 Mix = Annotated[str, typer.Option(help="The load model that the sections are designed to.")]
-Target = Annotated[str | None, typer.Option(help="The target β over 100 years, or a preset such as cc2.")]
+Target = Annotated[
+    str | None, typer.Option("--target-beta", help="The target β over 100 years, or a preset such as cc2.")
+]
 Spans = Annotated[
     list[float] | None, typer.Option("--span", metavar="M", help="In place of the source's; may be repeated.")
 ]
@@ -51,7 +53,7 @@ def target_beta(text: str | None, default: float) -> float:
         aim: str | float = default if text is None else float(text)
     except ValueError:
         aim = str(text)
-    return validated(Reliability, {"target_beta": aim}, "--target").target_beta
+    return validated(Reliability, {"target_beta": aim}, "--target-beta").target_beta
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from railstream.clock import HOUR_S, NS, WEEK_S, YEAR_S
+from railstream.clock import DAY_S, HOUR_S, NS, WEEK_S, YEAR_S
 from railstream.engine.ledger import Ledger
 from railstream.engine.projection import Projection, project
 from railstream.errors import NoNumberError
@@ -28,14 +28,24 @@ def _return_level(projection: Projection) -> dict[str, float]:
     return sample.level(tail, settings.return_years) | tail.describe()
 
 
+def _scaled_warnings(ledger: Ledger, stated: float) -> list[str]:
+    trains, counts, name = ledger.trains, ledger.counts, ledger.section.id
+    warnings = [f"Yearly figures scale {trains} measured passage{'s' * (trains != 1)} to the stated {stated:g} a day."]
+    if slight := counts.passages - trains:
+        warnings.append(f"{name}: that leaves out {slight} with under a tenth of the largest range.")
+    measured = trains * DAY_S / max(counts.covered_s, 1)
+    if counts.covered_s >= ledger.bridge.min_covered_hours * HOUR_S and not 2 / 3 < measured / stated < 3 / 2:
+        warnings.append(
+            f"{name}: {measured:.3g} passages a day were measured. To use them, leave passages_per_day out."
+        )
+    return warnings
+
+
 def _warnings(projection: Projection, coverage: float) -> list[str]:
     ledger = projection.ledger
     bridge, counts = ledger.bridge, ledger.counts
     if bridge.passages_per_day is not None:
-        return [
-            f"Yearly figures scale {counts.passages} measured passage{'s' * (counts.passages != 1)} "
-            f"to the stated {bridge.passages_per_day:g} a day."
-        ]
+        return _scaled_warnings(ledger, bridge.passages_per_day)
     warnings = []
     if counts.covered_s < _FULL_WINDOW * WEEK_S:
         warnings.append("Less than a week is covered: yearly figures miss the weekly pattern of traffic.")
@@ -99,7 +109,7 @@ def assess(ledger: Ledger, gauged: tuple[int, int] | None) -> Status:
     coverage = min(counts.covered_s / elapsed_s, 1.0) if elapsed_s > 0 else 0.0
     years_left = max(bridge.service_years - elapsed_s / YEAR_S, 0.0)
     future_years = life.traffic_years(years_left, bridge.traffic_growth)
-    used = total.design_damage + ledger.used_before
+    used, prior = total.design_damage + ledger.used_before, section.prior_damage + ledger.past_tally.damage
 
     reasons: dict[str, str] = {}
     warnings: list[str] = []
@@ -115,7 +125,7 @@ def assess(ledger: Ledger, gauged: tuple[int, int] | None) -> Status:
         used += missed * total.design_damage
         repeats = 1 + missed + yearly * future_years
         if isinstance(ledger.curve, SnCurve):
-            equivalent = life.equivalent_range_mpa(ledger.curve, repeats * total.damage)
+            equivalent = life.equivalent_range_mpa(ledger.curve, prior + repeats * total.damage)
         else:
             reasons["equivalent_range_mpa"] = "the damage of a range depends on its mean"
         remaining = life.remaining_life_years(used, yearly * total.design_damage, bridge.traffic_growth)
@@ -159,7 +169,7 @@ def assess(ledger: Ledger, gauged: tuple[int, int] | None) -> Status:
         max_range_mpa=total.max_range_mpa,
         damage=total.damage,
         design_damage=total.design_damage,
-        prior_damage=section.prior_damage + ledger.past_tally.damage,
+        prior_damage=prior,
         estimated_uncovered_damage=uncovered,
         used_life=used,
         start_ns=start_ns,
@@ -176,7 +186,7 @@ def assess(ledger: Ledger, gauged: tuple[int, int] | None) -> Status:
         return_level=return_level,
         beta=beta,
         beta_beyond=beta_beyond,
-        beta_target=section.reliability.target_beta,
+        target_beta=section.reliability.target_beta,
         axles=_axles(ledger, per_year),
         faults=[{"kind": kind, **fault} for kind, fault in sorted(counts.faults.items())],
         firing=ledger.alerts.firing,

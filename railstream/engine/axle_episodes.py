@@ -81,7 +81,7 @@ def book(
     ledger.add_cycles(cycles.where(cycles.weight == 1), None)
     ledger.add_reversals(residues, None)
     ledger.follow(points)
-    amounts = np.column_stack((cover.covered_s, added, design))
+    amounts: Array = np.column_stack((cover.covered_s, added, design))
     # What is left over is rounding, and cycles within the gate.
     amounts[-1, 1:] += (
         ledger.total.damage - before.damage - added.sum(),

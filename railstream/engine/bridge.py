@@ -25,6 +25,13 @@ def _streams_of(ledgers: Iterable[Ledger]) -> list[Stream]:
 def served_sections(bridge: Bridge, channels: tuple[str, ...]) -> set[str]:
     """The sections that have all their gauges among the channels. Refuses channels that serve none."""
     present = set(channels)
+    gauges = {gauge.id for gauge in bridge.gauge}
+    lacking = {name.casefold(): name for name in gauges - present}
+    for name in present - gauges:
+        if name.casefold() in lacking:  # or its section would go without, and nobody would know
+            raise RailstreamError(
+                f"bridge '{bridge.id}' has no gauge '{name}'. Did you mean '{lacking[name.casefold()]}'?"
+            )
     served = {section.id for section in bridge.section if section.is_served_by(present)}
     if not served:
         shown = ", ".join(name[:40] for name in channels[:10])

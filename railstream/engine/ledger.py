@@ -22,6 +22,7 @@ from railstream.traffic.matching import Ratio
 
 _LONGEST_RESIDUE = 512
 _CLASSES_PER_OCTAVE = 4
+_SLIGHT = 10
 
 
 @dataclass
@@ -50,6 +51,8 @@ class Counts:
     passages: int = 0
     complete_passages: int = 0
     covered_s: float = 0.0
+    passages_by_range: dict[str, int] = field(default_factory=dict)
+    """A gauge's, by the class of their largest range."""
     faults: dict[str, dict[str, float]] = field(default_factory=dict)
     reported_ns: int | None = None
     gauged_until_ns: int = 0
@@ -169,9 +172,21 @@ class Ledger:
 
     def add_passage(self, passage: Passage) -> None:
         self.counts.passages += 1
+        by_range, key = (
+            self.counts.passages_by_range,
+            str(int(_CLASSES_PER_OCTAVE * np.log2(1e-9 + passage.max_range_mpa))),
+        )
+        by_range[key] = by_range.get(key, 0) + 1
         if passage.complete:
             self.counts.complete_passages += 1
             self.maxima.add(np.array([passage.time_ns]), np.array([max(passage.max_mpa, -passage.min_mpa)]))
+
+    @property
+    def trains(self) -> int:
+        """The passages, less those so slight beside the largest that they are hardly the stated traffic."""
+        classes = {int(key): count for key, count in self.counts.passages_by_range.items()}
+        least = max(classes, default=0) - _CLASSES_PER_OCTAVE * np.log2(_SLIGHT)
+        return self.counts.passages - sum(count for key, count in classes.items() if key < least)
 
     def add_coverage(self, start_ns: int, end_ns: int, covered_s: float) -> None:
         """From the gauge. Time that the axles have filled counts already."""

@@ -42,7 +42,7 @@ def _reliability(projection: Projection, status: Status, stress_factor: float) -
     ledger, years, growth = projection.ledger, status.service_years_left, projection.ledger.bridge.traffic_growth
     future_years, after = life.traffic_years(years, growth), partial(projection.after, stress_factor=stress_factor)
     state = projection.limit_state(future_years)
-    found = {"model": state.model, "target_beta": status.beta_target, "years": years}
+    found = {"model": state.model, "target_beta": status.target_beta, "years": years}
     return (
         found
         | forecast(state, after, years, growth, ledger.section.reliability.target_beta)

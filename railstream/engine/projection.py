@@ -133,9 +133,9 @@ def project(ledger: Ledger, start_ns: int, now_ns: int) -> Projection:
     if bridge.passages_per_day is not None:
         if not counts.passages:
             raise NoNumberError("no passage was found to scale by the stated traffic")
-        records = bridge.passages_per_day * YEAR_S / DAY_S / counts.passages
+        records = bridge.passages_per_day * YEAR_S / DAY_S / ledger.trains
         # Ours: the damage of single passages is taken to have a CoV of 1.
-        cov = math.hypot(monthly_cov, counts.passages**-0.5)
+        cov = math.hypot(monthly_cov, ledger.trains**-0.5)
         return Projection(ledger, records, records, uncovered_years * records, cov)
     if counts.covered_s < bridge.min_covered_hours * HOUR_S or not counts.covered_s:
         raise NoNumberError(

@@ -56,9 +56,7 @@ def library(name: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise RailstreamError(
-            f"reading it needs {name}: pip install 'railstream[formats]', or '.[formats]' in a clone"
-        ) from None
+        raise RailstreamError(f"reading it needs {name}: pip install '.[formats]' in a clone of railstream") from None
 
 
 @contextmanager

@@ -34,7 +34,7 @@ def read_train(path: Path, speed_kmh: float | None, traffic: str) -> Train:
             problem = error.errors()[0]
             raise RailstreamError(f"{' '.join(map(str, problem['loc']))}: {problem['msg']}".lstrip(": ")) from None
         except KeyError as error:
-            hint = "; give --speed" if error.args == ("speed_kmh",) else ""
+            hint = "; give --speed-kmh" if error.args == ("speed_kmh",) else ""
             raise RailstreamError(f"it lacks {error}{hint}") from None
         except (ValueError, TypeError, RecursionError) as error:
             raise RailstreamError(f"it is not a train in JSON or TOML: {error}") from None

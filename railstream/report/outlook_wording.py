@@ -43,7 +43,7 @@ def reliability_rows(found: Mapping[str, Any]) -> list[Row]:
         ("Lowest annual β", beta(found["annual_beta"], beyond), "given survival to that year"),
         ("Target is crossed in", "already" if due == 0 else years(due), ""),
         (
-            "Life, 5 % quantile",
+            "Life if sound today, 5 % quantile",
             NO_NUMBER if hopeless else years(lives[0]),
             "" if hopeless else f"median {years(lives[1])}",
         ),

@@ -48,7 +48,7 @@ def section_view(store: Store, ledger: Ledger, status: Status) -> SectionView:
     if days:
         figures["Damage rate against the budget"] = plots.daily_damage(ledger.history, status)
     if len(trend := queries.beta_trend(store, place, *span)) > 2:
-        figures["Reliability index as the data came in"] = plots.beta_over_time(trend, status.beta_target)
+        figures["Reliability index as the data came in"] = plots.beta_over_time(trend, status.target_beta)
     if len(cycles.range):
         figures["Spectrum against the S-N curve"] = plots.spectrum(cycles, ledger.nominal, status.service_repeats)
         figures["Cycles by range and mean"] = plots.matrix(cycles, ledger.nominal)

@@ -68,11 +68,13 @@ def verdict(status: Status) -> Verdict:
         needed = f"{status.service_years_left:.0f}"
         findings.append(("warning", f"The fatigue life ends in {life_text(status)}, and {needed} are needed."))
     beta = status.beta_beyond or status.beta
-    if beta is not None and beta < status.beta_target:
-        findings.append(("critical", f"β is {beta_text(status)}, below the target of {status.beta_target:g}."))
+    if beta is not None and beta < status.target_beta:
+        findings.append(("critical", f"β is {beta_text(status)}, below the target of {status.target_beta:g}."))
     if structural := {name: severity for name, severity in status.firing.items() if name != "sensor"}:
         level = "critical" if "critical" in structural.values() else "warning"
         findings.append((level, f"Alerts firing: {', '.join(structural)}."))
+    if findings and "sensor" in status.firing:
+        findings.append(("warning", "Check the gauge too: some of its samples were set aside."))
     if findings:
         level = min((level for level, _ in findings), key=LEVELS.index)
         return Verdict(level, "Act" if level == "critical" else "Look into", " ".join(text for _, text in findings))
@@ -83,7 +85,7 @@ def verdict(status: Status) -> Verdict:
         )
     if status.damage_per_year is None:
         return Verdict("unknown", "Too short to judge", f"No yearly figures: {status.reasons['damage_per_year']}.")
-    checked = f", and β is {beta_text(status)} against a target of {status.beta_target:g}" if beta is not None else ""
+    checked = f", and β is {beta_text(status)} against a target of {status.target_beta:g}" if beta is not None else ""
     return Verdict("good", "Within limits", f"The remaining fatigue life is {life_text(status)}{checked}.")
 
 

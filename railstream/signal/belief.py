@@ -54,7 +54,8 @@ class Change:
         believed |= quiet[:, None] & self._new & ~changed
         for owner in range(len(fit.combs)):
             own = fit.owners == owner
-            lines, high = (changed & own).sum(axis=1), (changed & own & above).sum(axis=1)
+            # Lines that coincide are one piece of evidence.
+            lines, high = (np.round((changed & own & among) @ share) for among in (True, above))
             in_load = (lines >= 4) & (high >= 2) & (roughness[:, own].sum(axis=1) > 3 * fit.roughness)
             at_rest = quiet & ((high >= 2) | (lines >= 4))
             alone = (steady & (lasting | (high > 0))[:, None]) | above | harmless

@@ -22,8 +22,9 @@ _MOST_SUPPLIES = 4
 _VISIBLE, _CERTAIN = 12.0, 25.0  # times the power of the noise
 _SAME_SUPPLY = 0.02
 _TREND_HZ_S = {False: 0.02, True: 0.2}  # to be expected of a grid, and of a generator far from nominal
-_FLOOR_BINS = 64
+_FLOOR_BINS, _QUIETEST_MPA = 64, 1e-3
 _UNSTEADY = 0.02  # of a line, may be left by its fit without being another line
+_FAINTEST = 0.001  # of the strongest line: without noise to hide them, the fit's own errors would look like supplies
 _NEAR_BINS = np.arange(-4, 5)
 
 
@@ -34,6 +35,10 @@ class Comb:
     """In the middle of the signal."""
     orders: tuple[int, ...]
     hz_per_s: float = 0.0
+
+    @property
+    def is_in_reach(self) -> bool:
+        return abs(self.hz / self.nominal_hz - 1) <= _OFF_NOMINAL[self.nominal_hz < MAINS_FROM_HZ] + 0.01
 
 
 def sampled_hz(hz: Array, rate_hz: float) -> Floats:
@@ -81,7 +86,7 @@ class Spectrum:
         self.power: Floats = (lines.real**2 + lines.imag**2) / bend(self.hz, rate_hz) ** 2
         # The power of noise has an exponential distribution, whose mean is its median over ln 2.
         bands = np.sort(self.power[:, ::2].reshape(len(bends), -1, _FLOOR_BINS // 2))
-        self.floor = (bands[:, :, _FLOOR_BINS // 4] / np.log(2) + 1e-10).repeat(_FLOOR_BINS, axis=1)
+        self.floor = (bands[:, :, _FLOOR_BINS // 4] / np.log(2) + _QUIETEST_MPA**2).repeat(_FLOOR_BINS, axis=1)
 
     def bins(self, hz: Array) -> Ints:
         places = np.rint(sampled_hz(hz, self._rate_hz) / self.step_hz).astype(np.int64) - 1
@@ -177,7 +182,7 @@ class Fit:
 
     def evidence(self) -> Floats:
         """At each frequency, how far what is left stands above the noise in any section."""
-        floor = self.rest.floor.copy()
+        floor = self.rest.floor + (_FAINTEST * abs(self.amplitudes).max(axis=1, initial=0, keepdims=True)) ** 2
         for near, amplitudes in zip(self.rest.around(self.hz), self.amplitudes.T, strict=True):
             floor[:, near] += (_UNSTEADY * abs(amplitudes[:, None])) ** 2
         return np.where(self.rest.hz < LOWEST_HZ, 0, (self.rest.power / floor).max(axis=0))
@@ -217,8 +222,9 @@ def _best_comb(nominal_hz: float, fit: Fit, evidence: Floats, settings: Filter) 
     # Some aliased harmonic of some frequency in reach fits any tone, so a comb needs lines that are its own.
     if traction:
         own = orders % 3 != 0 if nominal_hz < 20 else orders > 0  # the others could be the mains
-        enough = 1 if nominal_hz == settings.supply_hz else 2
-        founded = (visible & direct & own).any(axis=1) & (visible.sum(axis=1) >= enough)
+        shown = sampled_hz(lines, fit.rate_hz)
+        apart_hz = np.where(visible, shown, 0).max(axis=1) - np.where(visible, shown, np.inf).min(axis=1)
+        founded = (visible & direct & own).any(axis=1) & ((apart_hz > LOWEST_HZ) | (nominal_hz == settings.supply_hz))
     else:
         own = orders > 0
         founded = ((heights > np.log(_CERTAIN)) & direct & (orders <= 3)).any(axis=1)
@@ -251,5 +257,8 @@ def find(bends: Floats, rate_hz: float, known: Sequence[Comb], settings: Filter)
             combs += [_with_orders(comb, fit, evidence, settings)] if comb else []
         if combs == fit.combs:
             break
-        fit = Fit(bends, rate_hz, combs, spectrum).refined()
+        trial = Fit(bends, rate_hz, combs, spectrum).refined()
+        if not all(comb.is_in_reach for comb in trial.combs[len(fit.combs) :]):
+            break  # it was the skirt of some other tone
+        fit = trial
     return fit

@@ -129,7 +129,7 @@ class Interference:
         kept = np.zeros(len(fit.orders), bool)
         for owner, comb in enumerate(fit.combs):
             own = fit.owners == owner
-            if not present[:, own].any() or abs(comb.hz / comb.nominal_hz - 1) > 0.06:
+            if not present[:, own].any() or not comb.is_in_reach:
                 continue
             supply = np.zeros((), SUPPLY)
             if owner < len(known) and not revised[:, own].any():

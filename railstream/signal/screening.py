@@ -56,6 +56,7 @@ LARGEST, PATH, CHANGED, LOW, HIGH, SUM, BENDS = range(7)
 
 _FASTEST_MPA_S = 100.0  # times the least jump: at low rates a real load may arrive between two samples
 _CERTAIN_MPA = 200.0  # a jump that needs no further evidence, about 1000 µm/m
+_DIN = 4.0  # times the least jump
 _PROOF_ROWS = 3
 _STEP_S, _STUCK_S, _STUCK_ROWS, _PERSISTING_S = 2.0, 5.0, 200, 4.0
 _CLIPPED_MPA = 5.0
@@ -206,6 +207,26 @@ def _set_all_aside(track: Any, column: Floats) -> None:
 
 
 @part
+def _is_one_tone(column: Floats) -> bool:
+    """In a sine, the neighbours of each difference add up to a fixed multiple of it. In noise they do not."""
+    own = shared = around = 0.0
+    for row in range(3, len(column)):
+        middle = column[row - 1] - column[row - 2]
+        sides = column[row] - column[row - 3] - middle
+        own, shared, around = own + middle * middle, shared + middle * sides, around + sides * sides
+    return bool(around * own - shared * shared < _TONE * own * own)
+
+
+@part
+def _is_din(track: Any, limit: Any, column: Floats, mean: float, spread: float) -> bool:
+    """Noise so loud that taking out its spikes would leave more spikes. It carries no load, and is no tone."""
+    leaps = 0
+    for row in range(1, len(column)):
+        leaps += abs(column[row] - column[row - 1]) > _DIN * limit.jump_mpa
+    return leaps >= max(len(column) // 12, 8) and 8 * abs(mean - track.sound_mean) < spread and not _is_one_tone(column)
+
+
+@part
 def screen(track: Any, limit: Any, raw: Floats, rows: int, section: int, found: Floats) -> bool:
     """Returns whether the block holds a fault. `raw` is as it came; `found` is its survey."""
     if track.offset:
@@ -215,6 +236,11 @@ def screen(track: Any, limit: Any, raw: Floats, rows: int, section: int, found: 
     rough, clipped = path / max(rows - 1, 1), track.clipped
     largest = max(found[LARGEST, section], abs(first - track.sound))
     track.screened = 0
+    if track.state == SOUND and largest > _DIN * limit.jump_mpa:
+        mean = found[SUM, section] / rows - track.offset
+        track.sound_mean = mean if track.mode == ABSENT else track.sound_mean
+        if _is_din(track, limit, raw[:rows, section], mean, found[HIGH, section] - found[LOW, section]):
+            track.state, track.bad_rough, track.suspect = NOISY, rough, 0
     if track.state == NOISY:
         track.suspect = track.suspect + 1 if rough < 0.5 * track.bad_rough else 0
         if track.suspect > 2:  # the first quiet block may still hold the end of the noise
@@ -253,17 +279,6 @@ def screen(track: Any, limit: Any, raw: Floats, rows: int, section: int, found: 
             track.rest_equal = _REST_MEMORY * track.rest_equal + equal
         track.sound_mean = found[SUM, section] / rows - track.offset
     return bool(track.screened or track.clipped > clipped)
-
-
-@part
-def _is_one_tone(column: Floats) -> bool:
-    """In a sine, the neighbours of each difference add up to a fixed multiple of it. In noise they do not."""
-    own = shared = around = 0.0
-    for row in range(3, len(column)):
-        middle = column[row - 1] - column[row - 2]
-        sides = column[row] - column[row - 3] - middle
-        own, shared, around = own + middle * middle, shared + middle * sides, around + sides * sides
-    return bool(around * own - shared * shared < _TONE * own * own)
 
 
 @part

@@ -14,7 +14,7 @@ from railstream.store.database import PASSAGE_COLUMNS, Store
 _SECTION_COLUMNS = (
     "bridge", "section", "start_ns", "time_ns", "covered_s", "coverage", "passages", "cycles", "max_range_mpa",
     "damage", "design_damage", "prior_damage", "estimated_uncovered_damage", "used_life", "damage_per_year",
-    "equivalent_range_mpa", "remaining_life_years", "beta", "beta_target",
+    "equivalent_range_mpa", "remaining_life_years", "beta", "target_beta",
 )  # fmt: skip
 _ALERT_COLUMNS = ("bridge", "section", "time_ns", "rule", "state", "severity", "value", "limit", "message")
 _GAP_COLUMNS = ("bridge", "section", "time_ns", "end_ns", "lost_s", "reason")

@@ -62,7 +62,7 @@ _SECTION: dict[str, tuple[str, Callable[[Status], float | None]]] = {
     "damage_per_year": ("Unfactored damage a year.", lambda status: status.damage_per_year),
     "damage_last_day": ("Damage in the last day of covered time.", lambda status: status.damage_rates["day"]),
     "beta": ("β at the end of service, within ±12.", lambda status: status.beta_beyond or status.beta),
-    "beta_target": ("The target for β.", lambda status: status.beta_target),
+    "target_beta": ("The target for β.", lambda status: status.target_beta),
     "coverage_ratio": ("The share of time with usable data.", lambda status: status.coverage),
     "sensor_fault": ("1 if samples were set aside in the last hour of data.", _has_recent_fault),
 }

@@ -31,7 +31,7 @@ def test_a_spectrum_by_each_model(spectrum, tmp_path):
     assert cli(*spectrum, "--detail", 80, "--measured", "--json").json["beta"] > found["beta"] + 1
     assert cli(*spectrum, "--detail", 80, "--set", "model=lognormal(1,0.3)", "--json").json["dominant"] == "model"
     assert cli(*spectrum, "--detail", 50, "--model", "verdenius", "--json").json["method"] == "importance sampling"
-    printed = cli(*spectrum, "--model", "houtenbos", "--target", "cc3", "--out", tmp_path / "a.html").out
+    printed = cli(*spectrum, "--model", "houtenbos", "--target-beta", "cc3", "--out", tmp_path / "a.html").out
     assert "target 4.3" in printed and "Which uncertainty matters" in (tmp_path / "a.html").read_text()
     weights = np.random.default_rng(0).normal([395, 580], [97, 38], (200, 2)).ravel()
     (tmp_path / "w.csv").write_text("class,gross_weight_kn\n" + "".join(f"94,{one}\n" for one in weights))
@@ -44,7 +44,7 @@ def test_a_spectrum_by_each_model(spectrum, tmp_path):
 def test_mistakes(spectrum, tmp_path):
     assert cli(*spectrum).refused("--detail")
     assert cli(*spectrum, "--detail", 80, "--set", "strenght=normal(1,0.1)").refused("Did you mean 'strength'")
-    assert cli(*spectrum, "--detail", 80, "--target", "cc9").refused("preset")
+    assert cli(*spectrum, "--detail", 80, "--target-beta", "cc9").refused("preset")
     assert cli("assess", tmp_path).refused("holds no railstream.db")
     for text, words in (
         ("range_mpa,cycles\n1,2\n", "cycles_per_year"),
@@ -67,10 +67,10 @@ def test_what_if_on_a_store(store):
     assert [one["reliability"]["beta"] for one in whole["sections"]] == pytest.approx(betas)
     assert whole["systems"][0]["beta_lower"] == pytest.approx(stats.norm.ppf(stats.norm.cdf(betas).prod()))
     assert plain["by_code"]["beta"] < plain["reliability"]["beta"]
-    for flags in (("--detail", 56), ("--growth", 0.02), ("--axle-factor", 1.1), ("--prior-damage", 0.2)):
+    for flags in (("--detail", 56), ("--traffic-growth", 0.02), ("--axle-load-factor", 1.1), ("--prior-damage", 0.2)):
         assert girder(*flags)["reliability"]["beta"] < plain["reliability"]["beta"] - 0.2, flags
     # Raising the detail category is the same as lowering every stress, but for the two days already past.
-    stronger, better = girder("--detail", 71, "--modulus-factor", 80 / 71), girder("--detail", 80)
+    stronger, better = girder("--detail", 71, "--section-modulus-factor", 80 / 71), girder("--detail", 80)
     assert stronger["reliability"]["beta"] == pytest.approx(better["reliability"]["beta"], abs=0.01)
     assert stronger["rates"]["damage_per_year"] == pytest.approx(better["rates"]["damage_per_year"], rel=0.01)
     assert "series system of 3" in cli("assess", folder).out and (folder / "railstream.db").read_bytes() == before

@@ -109,7 +109,7 @@ def test_a_known_line_is_recovered_from_noisy_passages(tmp_path):
 )
 def test_a_line_fitted_to_a_real_passage_reproduces_it(data, tmp_path, record, section, train, speed, length, residual):
     cli("init", data / record, "--unit", "m/m", "--out", tmp_path / "site.toml")
-    flags = ("--section", section, "--train", data / train, "--speed", speed, "--fit-speed", "--length", length)
+    flags = ("--section", section, "--train", data / train, "--speed-kmh", speed, "--fit-speed", "--length", length)
     fit = cli(
         "fit-line", data / record, "--site", tmp_path / "site.toml", *flags, "--out", tmp_path / "l.csv", "--json"
     ).json

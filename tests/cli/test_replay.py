@@ -90,6 +90,14 @@ def test_bridges_counted_side_by_side_equal_each_alone(tmp_path, whole, monkeypa
     assert found["sections"] == [whole[0] | {"bridge": name} for name in "abcde"] and not found["warnings"]
 
 
+def test_a_new_scale_that_has_met_no_data_is_warned_of(tmp_path, whole):
+    site, arguments = tmp_path / "site.toml", ("replay", tmp_path / "whole.csv", "--out", tmp_path / "whole", "--json")
+    assert cli("init", tmp_path / "whole.csv", "--out", site).code == 0
+    site.write_text(site.read_text().replace("# stress_concentration = 1.0", "stress_concentration = 1.5"))
+    found = cli(*arguments, "--site", site).json
+    assert found["sections"][0]["damage"] == whole[0]["damage"] and "into a new folder" in found["warnings"][0]
+
+
 def test_mistakes_leave_the_store_as_it_was(tmp_path, whole):
     (tmp_path / "empty.csv").touch()
     (tmp_path / "bad.toml").write_text("[[brigde]]")

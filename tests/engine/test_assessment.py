@@ -4,6 +4,7 @@ from scipy.stats import genextreme, norm
 
 from railstream.clock import DAY_S, HOUR_S, NS
 from railstream.engine.bridge import Engine
+from railstream.errors import RailstreamError
 from railstream.simulation.campaign import Campaign
 from railstream.site.load import parse_site
 from railstream.site.signal import Filter
@@ -25,6 +26,18 @@ def site(**settings):
 
 def events(outcome):
     return [(a.rule, a.state, round((a.time_ns - MONDAY_NS) / NS / HOUR_S)) for a in outcome.of("alert")]
+
+
+def test_stated_traffic_is_not_spread_over_slight_bumps_and_is_held_against_the_measured():
+    record = frame(humps(100, [(10, 3, 3), (40, 3, 80)]))
+    status = run(bridge(passages_per_day=60, min_covered_hours=0.01), record).status
+    assert status.passages == 2 and status.damage_per_year == pytest.approx(60 * 365.25 / en1993_life(80), rel=0.01)
+    assert "leaves out 1" in status.warnings[1] and "864 passages a day were measured" in status.warnings[2]
+
+
+def test_a_channel_in_the_wrong_case_is_refused():
+    with pytest.raises(RailstreamError, match="Did you mean 'S2'"):
+        run(bridge(("S1", "S2")), frame(np.zeros((9, 2)), names=("S1", "s2")))
 
 
 def test_thirty_seconds_give_reasons_not_numbers():

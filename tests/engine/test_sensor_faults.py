@@ -9,7 +9,7 @@ import pytest
 from railstream import wire
 from railstream.report import wording
 from railstream.simulation.campaign import Campaign
-from tests.support import bridge, cut, frame, humps, run
+from tests.support import bridge, cut, en1993_life, frame, humps, run
 
 RATE = 600
 TRAINS = [(20 + 40 * n, 6, 260 + 10 * n) for n in range(6)]
@@ -154,3 +154,12 @@ def test_hours_of_trains_and_interference_raise_no_fault():
     frames = [replace(one, bridge="b") for one in Campaign(3, 5, 400).frames()]
     outcome = run(bridge(frames[0].channels, unit="um/m"), frames)
     assert outcome.status.passages > 10 and [status.faults for status in outcome.engine.statuses()] == [[], []]
+
+
+@pytest.mark.parametrize("noise_mpa", [30, 60, 130, 400])
+@pytest.mark.parametrize("first", [0, 30_000, 30_050])
+def test_loud_noise_adds_no_damage(noise_mpa, first):
+    values = humps(240, [(200, 4, 80)], 500, noise=0.2)
+    values[first : first + 60_000] += np.random.default_rng(1).normal(0, noise_mpa, 60_000)
+    status = run(bridge(), frame(values, rate=500)).status
+    assert status.damage == pytest.approx(1 / en1993_life(80), rel=0.05) and "sensor" in status.firing

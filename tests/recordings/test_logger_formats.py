@@ -133,4 +133,4 @@ def test_a_missing_extra_and_a_file_that_unpacks_too_far(tmp_path, monkeypatch):
         file.create_dataset("S1", (10**11,), "f8", chunks=(1000,))
     assert cli("inspect", tmp_path / "vast.h5").refused("500 times")
     monkeypatch.setitem(sys.modules, "h5py", None)
-    assert cli("inspect", tmp_path / "vast.h5").refused("pip install 'railstream[formats]'")
+    assert cli("inspect", tmp_path / "vast.h5").refused("pip install '.[formats]'")

@@ -69,7 +69,7 @@ def test_the_three_calibrations_of_concrete_agree_with_each_other():
     bars = found["cases"][0]
     assert (bars["equal_damage_factor"], bars["equal_stress_factor"]) == pytest.approx((2, 2 ** (1 / 9)), rel=0.01)
     assert all(case["beta"] < 4.3 and case["target_stress_factor"] > 1 for case in found["cases"])
-    met = cli(*flags, "--target", bars["beta"]).json["cases"][0]
+    met = cli(*flags, "--target-beta", bars["beta"]).json["cases"][0]
     assert (met["target_stress_factor"], met["target_damage_factor"]) == pytest.approx((1, 1), abs=1e-3)
     changes = {row["parameter"]: row for row in found["sensitivity"] if row["material"] == "bars"}
     assert changes["log_n_mean"]["lower"] < changes["load_mean"]["higher"] < changes["load_sd"]["higher"] < 0
@@ -176,7 +176,7 @@ def test_bad_tables_of_tests(tmp_path, table, words):
         (("lambda", "--span", 5), "10 to 80 m"),
         (("lambda", "--aadht", 50_000), "--aadht is from"),
         (("load-factor", "--span", "nan"), "--span is from"),
-        (("load-factor", "--target", "cc9"), "preset"),
+        (("load-factor", "--target-beta", "cc9"), "preset"),
         (("load-factor", "--passages-per-day", 1e300), "--passages-per-day is from"),
         (("trains", "--traffic", "heavy", "--out", "axles.csv"), "--out is a .html file"),
         (("trains",), "give axle records"),

@@ -41,7 +41,7 @@ def _urgency(row: tuple[Status, wording.Verdict]) -> tuple[int, float, float]:
     """By verdict, then by how little β has to spare, then by damage."""
     status, verdict = row
     beta = status.beta_beyond or status.beta
-    return verdict.rank, math.inf if beta is None else beta - status.beta_target, -status.damage
+    return verdict.rank, math.inf if beta is None else beta - status.target_beta, -status.damage
 
 
 def _live_figure(points: list[tuple[int, float, float]]) -> plots.Figure:
