@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import signal
+import statistics
 import sys
 import tempfile
 import time
@@ -171,13 +172,12 @@ def wrong_alerts(outcome):
 
 
 def quarters(outcome):
-    """The largest of each size in each quarter of the run."""
-    largest = {}
+    """The median of each size in each quarter of the run. Peaks of memory come and go with the size of a fetch."""
+    found = {}
     for day, sizes in outcome.sizes.items():
         for name, size in sizes.items():
-            own, quarter = largest.setdefault(name, [0.0] * 4), math.ceil(4 * day / outcome.scenario.days) - 1
-            own[quarter] = max(own[quarter], size)
-    return largest
+            found.setdefault(name, [[], [], [], []])[math.ceil(4 * day / outcome.scenario.days) - 1].append(size)
+    return {name: [statistics.median(sizes or [0]) for sizes in own] for name, own in found.items()}
 
 
 def growths(outcome):

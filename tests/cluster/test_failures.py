@@ -1,5 +1,6 @@
 """Nothing is lost or counted twice, whatever happens to the monitors and the broker."""
 
+import gc
 import signal
 import subprocess
 import sys
@@ -237,6 +238,7 @@ def test_an_outage_leaves_no_thread_or_socket_behind(kafka):
         pytest.skip("it stops the broker")
 
     def held():
+        gc.collect()  # a closed client's last sockets go with it; one whose thread runs on is never collected
         return threading.active_count(), len(list(Path("/proc/self/fd").iterdir()))
 
     broker = Broker(kafka.address, kafka.broker.settings.model_copy(update={"timeout_s": 0.3}))
