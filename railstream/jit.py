@@ -50,17 +50,22 @@ event.register("numba:compile", _FirstCompilation())
 
 def _compiled(function: _F, **options: Any) -> _F:
     """No fast-math: reordered arithmetic would make results depend on how a stream was cut."""
-    return cast(_F, numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+    return cast(_F, numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function))
 
 
 def kernel(function: _F) -> _F:
     """Compile with a disk cache and without the GIL."""
+    return _compiled(function, cache=True, nogil=True)
+
+
+def brief(function: _F) -> _F:
+    """A kernel of microseconds. It keeps the GIL, since getting that back from another thread would take longer."""
     return _compiled(function, cache=True)
 
 
 def hot(function: _F) -> _F:
     """A kernel that makes no arrays. It counts no references, which would cost more than a small kernel's work."""
-    return _compiled(function, cache=True, _nrt=False)
+    return _compiled(function, cache=True, nogil=True, _nrt=False)
 
 
 def part(function: _F) -> _F:

@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from railstream.fatigue.rainflow import Cycles
-from railstream.jit import Floats, hot
+from railstream.jit import Floats, brief
 from railstream.site import materials
 
 DETAIL_CYCLES = 2e6
@@ -74,7 +74,7 @@ class SnCurve:
         return _total(self._table, cycles.range, cycles.weight, factor)
 
 
-@hot
+@brief
 def _total(table: Floats, ranges: Floats, weights: Floats, factor: float) -> float:
     total = 0.0
     for index in range(len(ranges)):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from railstream.clock import DAY_S, HOUR_S, NS, WEEK_S, YEAR_S
-from railstream.jit import Floats, Ints, kernel
+from railstream.jit import Floats, Ints, brief, kernel
 
 WINDOWS_S = {"hour": HOUR_S, "day": DAY_S, "week": WEEK_S, "year": YEAR_S}
 COVERED, DAMAGE, DESIGN = range(3)
@@ -28,7 +28,7 @@ class Window(NamedTuple):
     design_damage: float
 
 
-@kernel
+@brief
 def _book(
     keys: Ints, sums: Floats, most: int, width: int, start: int, end: int, amounts: Floats
 ) -> tuple[Ints, Floats]:
@@ -62,7 +62,7 @@ def _book_all(
     return keys, sums
 
 
-@kernel
+@brief
 def _look_back(keys: Ints, sums: Floats, last_key: int, seconds: float) -> tuple[float, float, float]:
     covered = damage = design = 0.0
     for row in range(len(keys) - 1, -1, -1):

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railstream.jit import Array, Floats, hot, kernel, part
+from railstream.jit import Array, Floats, brief, hot, part
 
 # The state of the search for reversals: the direction of travel (0 until the signal has moved more than
 # the gate), and the lowest and highest values since the last reversal.
@@ -42,7 +42,7 @@ def join(*parts: Cycles) -> Cycles:
     return parts[0] if len(parts) == 1 else Cycles(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-@hot
+@brief
 def extent(ranges: Floats, weights: Floats) -> tuple[float, float]:
     """How many cycles there are, and the largest range."""
     count = largest = 0.0
@@ -72,7 +72,7 @@ def find_reversals(values: Floats, gate: float, turn: Floats, out: Floats, fille
     return filled
 
 
-@kernel
+@brief
 def undecided(turn: Floats) -> Floats:
     """The extremes that have been reached, but not yet left by more than the gate."""
     if turn[LOW] > turn[HIGH]:
@@ -136,7 +136,7 @@ def _sweep(points: Floats, ranges: Floats, means: Floats) -> tuple[int, int]:
     return np.int64(kept) + 1, np.int64(closed)  # type: ignore[return-value]
 
 
-@kernel
+@brief
 def _feed(values: Floats, gate: float, turn: Floats, stack: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Sweeps close most cycles, at a fraction of what the stack would cost. The stack takes the rest."""
     depth, closed, room = len(stack), 0, (len(stack) + len(values)) // 2 + 2
@@ -156,7 +156,7 @@ def _feed(values: Floats, gate: float, turn: Floats, stack: Floats) -> tuple[Flo
     return points[:depth].copy(), ranges[:closed], means[:closed], np.ones(closed)
 
 
-@kernel
+@brief
 def _ending(stack: Floats, turn: Floats) -> tuple[Floats, Floats, Floats]:
     """The cycles left if the signal ended here."""
     last, depth = undecided(turn), len(stack)

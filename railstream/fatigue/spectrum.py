@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from railstream.fatigue.rainflow import Cycles
-from railstream.jit import Floats, Ints, kernel, part
+from railstream.jit import Floats, Ints, brief, kernel, part
 
 _MANTISSA_BITS = 52
 _FINE_BITS = 6  # 64 range classes an octave
@@ -63,7 +63,7 @@ def _move(keys: Ints, sums: Floats, into_keys: Ints, into_sums: Floats, first: i
             into_sums[row + by, column] = sums[row, column]
 
 
-@kernel
+@brief
 def _add(
     keys: Ints, sums: Floats, ranges: Floats, means: Floats, weights: Floats, mean_bits: int, fine_from_mpa: float
 ) -> tuple[Ints, Floats]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from railstream.jit import Array, hot, part
+from railstream.jit import Array, brief, hot, part
 from railstream.site.signal import Detection
 
 # A section's mode. LEAD is the episode at the start of data, before any level is known to be rest.
@@ -162,7 +162,7 @@ def follow_episode(track: Any, tuning: Any, mean: float, deviation: float, low: 
         track.ended = INTERRUPTED
 
 
-@hot
+@brief
 def judge(tracks: Array, section: int, tunings: Array) -> tuple[float, bool]:
     """For Python, to which a record is slow to hand over: the trigger level, and whether the episode is a passage."""
     return trigger_level(tracks[section], tunings[0]), _is_passage(tracks[section], tunings[0])

@@ -5,11 +5,11 @@ BLAS would spread them over threads, which stall for milliseconds on a busy mach
 
 import numpy as np
 
-from railstream.jit import Floats, kernel
+from railstream.jit import Floats, brief
 from railstream.signal.lanes import WIDTH, fused, load, splat, store, total
 
 
-@kernel
+@brief
 def inner(a: Floats, b: Floats) -> Floats:
     """a @ b.T"""
     out, whole, last = np.empty((len(a), len(b))), a.shape[1] // WIDTH * WIDTH, len(b) - 1
@@ -28,7 +28,7 @@ def inner(a: Floats, b: Floats) -> Floats:
     return out
 
 
-@kernel
+@brief
 def combine(a: Floats, b: Floats) -> Floats:
     """a @ b"""
     out, whole = np.zeros((len(a), b.shape[1])), b.shape[1] // WIDTH * WIDTH
