@@ -22,7 +22,7 @@ from tests.fleet import Installation
 from tests.servers import Influx, OldKafka, until
 
 BRIDGES, CHANNELS = 313, 16
-BACKLOG_S, LIVE_S, WARM_UP_S = 30, 70, 10
+BACKLOG_S, LIVE_S, WARM_UP_S = 30, 100, 40  # all bridges search for interference at once as they start
 BRIDGE, RECORD = bridge_record(minutes=20, trains_per_day=400)
 RECORD = replace(RECORD, values=RECORD.values.astype(np.float32))
 
