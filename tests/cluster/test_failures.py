@@ -248,6 +248,7 @@ def test_an_outage_leaves_no_thread_or_socket_behind(kafka):
     kafka.server.stop(signal.SIGKILL)
     sender.send(topic, 0, b"key", b"never sent")
     sender.close()
+    del sender  # as a service does; until then kafka-python sometimes keeps one socket of a closed producer
     for connect in (broker.admin, broker.consumer, broker.producer):
         with pytest.raises(KafkaTimeoutError):
             connect()
