@@ -90,7 +90,7 @@ def replay_files(paths: _Path | Iterable[_Path], site: _Path, *, out: _Path | No
         run.feed_files(feeds, findings, lambda _: None)
         engines = run.finish(findings)
         store.put_note("site file", True)
-        return publish(store, engines, findings)
+        return publish(store, engines, [status for engine in engines for status in engine.statuses()], findings)
 
 
 def _plain(value: Any) -> Any:

@@ -17,7 +17,7 @@ from railstream.recordings import playback
 from railstream.recordings.campaign import Findings
 from railstream.recordings.feeds import Feed, StrainFeed
 from railstream.report.summary import summary
-from railstream.results import ENVELOPE_S, Result
+from railstream.results import ENVELOPE_S, Result, Status
 from railstream.site.model import Site
 from railstream.store import queries
 from railstream.store.database import Store
@@ -162,9 +162,8 @@ class Replay:
         return list(self._engines.values())
 
 
-def publish(store: Store, engines: Sequence[Engine], findings: Findings) -> dict[str, Any]:
+def publish(store: Store, engines: Sequence[Engine], statuses: Sequence[Status], findings: Findings) -> dict[str, Any]:
     """Write the report and the tables, if the store has a folder. Returns the summary."""
-    statuses = [status for engine in engines for status in engine.statuses()]
     names, ends = [engine.bridge.id for engine in engines], {(s.bridge, s.section): s.time_ns for s in statuses}
     for change in queries.events(store, "change", names):
         if (

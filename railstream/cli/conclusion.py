@@ -55,15 +55,18 @@ def conclude(
 ) -> None:
     statuses = [status for engine in engines for status in engine.statuses()]
     traffic = [found for engine in engines if (found := engine.traffic())]
-    document = publish(store, engines, findings)
+    document = publish(store, engines, statuses, findings)
     for text in findings.notes:
         output.note(text)
     faults = [
         f"{s.section}: {fault['lost_s']:.3g} s set aside as {fault['kind']}" for s in statuses for fault in s.faults
     ]
     faults += [f"{one.bridge}: {text}" for one in traffic for text in wording.traffic_warnings(one)]
-    hums = {s.section: interference.caution(queries.interference(store, (s.bridge, s.section))) for s in statuses}
-    faults += [f"{section}: {text}" for section, text in hums.items() if text]
+    faults += [
+        f"{s.section}: {caution}"
+        for s in statuses
+        if (caution := interference.caution(queries.interference(store, (s.bridge, s.section))))
+    ]
     faults += [
         f"{s.section} has no β: {s.reasons['beta']}"
         for s in statuses

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from railstream import replay
+from railstream.simulation.hum import Hum
 from railstream.store.database import Store
 from tests.support import cli, en1993_life, humps
 
@@ -96,6 +97,18 @@ def test_a_new_scale_that_has_met_no_data_is_warned_of(tmp_path, whole):
     site.write_text(site.read_text().replace("# stress_concentration = 1.0", "stress_concentration = 1.5"))
     found = cli(*arguments, "--site", site).json
     assert found["sections"][0]["damage"] == whole[0]["damage"] and "into a new folder" in found["warnings"][0]
+
+
+def test_coinciding_lines_are_warned_of_whatever_other_bridges_call_their_sections(tmp_path):
+    t = np.arange(6000) / 600
+    hum = 20 * (Hum(0).at(t) + Hum(2, 50, {1: 0.6, 2: 0.3, 3: 0.3}).at(t))
+    own = 'gauge = [{id = "S1"}]\nsection = [{id = "S1", gauges = "S1", curve = {detail = 71}}]'
+    (tmp_path / "site.toml").write_text("".join(f'[[bridge]]\nid = "{n}"\nfiles = "{n}.csv"\n{own}\n' for n in "ab"))
+    for name, values in {"a": hum, "b": 0 * hum}.items():
+        rows = np.c_[t, values + humps(10, [], 600, noise=1)]
+        np.savetxt(tmp_path / f"{name}.csv", rows, delimiter=",", header="time,S1", comments="")
+    printed = cli("replay", tmp_path / "a.csv", tmp_path / "b.csv", "--site", tmp_path / "site.toml")
+    assert printed.code == 0 and "S1: Lines of interference coincide near 50 Hz" in printed.err
 
 
 def test_mistakes_leave_the_store_as_it_was(tmp_path, whole):
