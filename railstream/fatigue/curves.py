@@ -70,7 +70,7 @@ class SnCurve:
         return damage
 
     def total(self, cycles: Cycles, factor: float) -> float:
-        """Miner's sum of the ranges times a factor. For a passage's few cycles it is ten times as quick as arrays."""
+        """Miner's sum of the ranges times a factor. For a passage's few cycles it is quicker than arrays."""
         return _total(self._table, cycles.range, cycles.weight, factor)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from railstream.fatigue.rainflow import Cycles, close_cycles
+from railstream.fatigue.rainflow import Cycles, close_cycles, encloses
 from railstream.jit import Floats, Ints, kernel
 
 
@@ -55,7 +55,7 @@ def _join_on(residue: Floats, points: Floats, ends: Ints) -> tuple[Floats, Float
             found, depth = note(stack[depth - 2], stack[depth - 1], -0.5, found, owner), depth - 1
         while depth >= 3:
             a, b, c = stack[depth - 3], stack[depth - 2], stack[depth - 1]
-            if (c < a or point < b) if b > c else (c > a or point > b):
+            if not encloses(a, b, c, point):
                 break
             found, depth = note(b, c, 0.5, note(a, b, -0.5, found, owner), owner), depth - 2
         if depth:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railstream.jit import Array, Floats, brief, hot, part
+from railstream.jit import Array, Floats, brief, hot, inline, part
 
 # The state of the search for reversals: the direction of travel (0 until the signal has moved more than
 # the gate), and the lowest and highest values since the last reversal.
@@ -82,6 +82,12 @@ def undecided(turn: Floats) -> Floats:
     return turn[first : last + 1].copy()
 
 
+@inline
+def encloses(a: float, b: float, c: float, d: float) -> bool:
+    """The four-point rule: of these reversals, b and c are a full cycle."""
+    return not ((c < a or d < b) if b > c else (c > a or d > b))
+
+
 @part
 def close_cycles(points: Floats, depth: int, stop: int, ranges: Floats, means: Floats) -> tuple[int, int]:
     """Push points[depth:stop] on the stack points[:depth]. Returns the new depth and the cycles closed."""
@@ -90,7 +96,7 @@ def close_cycles(points: Floats, depth: int, stop: int, ranges: Floats, means: F
         point = points[index]
         while depth >= 3:
             a, b, c = points[depth - 3], points[depth - 2], points[depth - 1]
-            if (c < a or point < b) if b > c else (c > a or point > b):
+            if not encloses(a, b, c, point):
                 break
             ranges[closed] = abs(b - c)
             means[closed] = 0.5 * (b + c)

@@ -4,9 +4,9 @@ from itertools import combinations
 
 from railstream.report.plots import BLUE, GREY, Figure, axis, figure, line
 from railstream.results import Health
+from railstream.signal.combs import COINCIDING_HZ
 
 _MATTERS_MPA = 0.3
-_COINCIDING_HZ = 1.0
 
 
 def spectra(health: Health) -> Figure:
@@ -30,6 +30,6 @@ def supplies(health: Health) -> list[str]:
 def caution(health: Health | None) -> str | None:
     strong = [one["hz"] for one in health.lines if one["mpa"] > _MATTERS_MPA] if health else []
     for first, second in combinations(strong, 2):
-        if abs(first - second) < _COINCIDING_HZ:
+        if abs(first - second) < COINCIDING_HZ:
             return f"Lines of interference coincide near {first:.0f} Hz. Part may stay in and raise the damage."
     return None

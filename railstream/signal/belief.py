@@ -11,7 +11,7 @@ from railstream.signal import combs
 
 _BAND_HZ = 75.0  # what a bridge does lies below it (Grigoriou 2015)
 _HARMLESS_MPA = 0.25
-_COINCIDING_HZ, _INSEPARABLE_HZ = 1.0, 0.15
+_INSEPARABLE_HZ = 0.15
 
 
 class Change:
@@ -26,7 +26,7 @@ class Change:
         self.noise = np.maximum(fit.rest.power[:, near].mean(axis=2), self.floor)
         # Of lines that coincide, two seconds show little but their sum. They are judged and replaced together.
         self._hz = combs.sampled_hz(fit.hz, fit.rate_hz)
-        self._together = abs(self._hz[:, None] - self._hz) < _COINCIDING_HZ
+        self._together = abs(self._hz[:, None] - self._hz) < combs.COINCIDING_HZ
         mirrored = fit.hz % fit.rate_hz > fit.rate_hz / 2
         self._keep_shares(held, mirrored)
         self._was, self._is = (np.where(mirrored, one.conj(), one) @ self._together for one in (held, self.fresh))

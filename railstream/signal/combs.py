@@ -14,6 +14,7 @@ from railstream.signal.products import combine, inner
 from railstream.site.signal import MAINS_FROM_HZ, Filter
 
 LOWEST_HZ = 6.0  # a line that is aliased to below this cannot be told from a load
+COINCIDING_HZ = 1.0  # two seconds show little but the sum of lines this close
 _NOMINAL_HZ = (16.7, 50.0, 60.0)
 _OFF_NOMINAL = {True: 0.03, False: 0.05}  # traction; mains, which a generator may supply
 _HIGHEST_ORDER = {True: 31, False: 17}
@@ -201,7 +202,7 @@ def _with_orders(comb: Comb, fit: Fit, evidence: Floats, settings: Filter) -> Co
     there = orders[fit.spectrum.clearest(orders * comb.hz) > _VISIBLE]
     for index, order in enumerate(orders.tolist()):
         # In a comb that has not been fitted yet, what shows there may be a line of a lower order.
-        hidden = not comb.orders and any(abs(shown[index] - shown[other]) < 1 for other in kept)
+        hidden = not comb.orders and any(abs(shown[index] - shown[other]) < COINCIDING_HZ for other in kept)
         aliased = order <= _HIGHEST_ALIASED and seen[index] and not hidden
         # A harmonic far beyond all others of its comb is some other tone.
         aliased = aliased and any(order - 4 <= orders[other] and orders[other] in there for other in kept)
@@ -217,12 +218,12 @@ def _best_comb(nominal_hz: float, fit: Fit, evidence: Floats, settings: Filter) 
     reach_hz = nominal_hz * _OFF_NOMINAL[traction]
     candidates = np.arange(nominal_hz - reach_hz, nominal_hz + reach_hz, fit.rest.step_hz / 34)
     lines = candidates[:, None] * orders
-    heights = np.interp(sampled_hz(lines, fit.rate_hz), fit.rest.hz, np.log(evidence + 1e-9))
+    shown = sampled_hz(lines, fit.rate_hz)
+    heights = np.interp(shown, fit.rest.hz, np.log(evidence + 1e-9))
     visible, direct = heights > np.log(_VISIBLE), 2 * lines < fit.rate_hz
     # Some aliased harmonic of some frequency in reach fits any tone, so a comb needs lines that are its own.
     if traction:
         own = orders % 3 != 0 if nominal_hz < 20 else orders > 0  # the others could be the mains
-        shown = sampled_hz(lines, fit.rate_hz)
         apart_hz = np.where(visible, shown, 0).max(axis=1) - np.where(visible, shown, np.inf).min(axis=1)
         founded = (visible & direct & own).any(axis=1) & ((apart_hz > LOWEST_HZ) | (nominal_hz == settings.supply_hz))
     else:
@@ -233,8 +234,7 @@ def _best_comb(nominal_hz: float, fit: Fit, evidence: Floats, settings: Filter) 
     if not founded.any():
         return 0.0, None
     # Lines that fall on one another count once.
-    shown = sampled_hz(lines[founded], fit.rate_hz)
-    alike = (abs(shown[:, :, None] - shown[:, None, :]) < 0.5).sum(axis=2)
+    alike = (abs(shown[founded, :, None] - shown[founded, None, :]) < 0.5).sum(axis=2)
     scores = np.maximum(heights[founded] - np.log(4), 0) * np.where(direct[founded], 1, 0.7) / alike
     best = (scores * np.where(own, 1, 0.3)).sum(axis=1).argmax()
     # Mains have the more harmonics and the wider reach, so they fit more by chance.

@@ -35,6 +35,13 @@ def test_stated_traffic_is_not_spread_over_slight_bumps_and_is_held_against_the_
     assert "leaves out 1" in status.warnings[1] and "864 passages a day were measured" in status.warnings[2]
 
 
+@pytest.mark.parametrize(("permanent_mpa", "peak_mpa"), [(150, 230), (5, 100), (-30, 150)])
+def test_stored_maxima_are_never_below_what_a_new_permanent_stress_gives(permanent_mpa, peak_mpa):
+    engine = run(site(section={"permanent_mpa": 20}), trains([0, 1])).engine
+    engine.configure(site(section={"permanent_mpa": permanent_mpa}))
+    assert engine.ledgers["S1"].maxima.largest == pytest.approx([peak_mpa] * 2, abs=0.1)
+
+
 def test_a_channel_in_the_wrong_case_is_refused():
     with pytest.raises(RailstreamError, match="Did you mean 'S2'"):
         run(bridge(("S1", "S2")), frame(np.zeros((9, 2)), names=("S1", "s2")))
